@@ -1,0 +1,1 @@
+"""Values and services that the whole engine shares."""

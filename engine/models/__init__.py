@@ -1,0 +1,1 @@
+"""Covariance models, variograms and transforms of the values."""

@@ -1,0 +1,175 @@
+"""Covariance models: a nugget plus nested, anisotropic structures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..core.errors import GeoSimError, require_between, require_choice, require_positive
+from .correlations import FAMILIES
+from .lookup import FORMS, Lookup, add_nugget, fill_matrix, stacked_tables
+
+
+@dataclass(frozen=True)
+class Structure:
+    """One term of a model. `range` is the practical range along the major axis.
+
+    Angles are in degrees: `azimuth` clockwise from north, `dip` upward, and `roll` clockwise when
+    looking along the major axis. `ratio` and `vertical_ratio` are the other two ranges over
+    `range`. `shape` is the power or smoothness of a family that has one.
+    """
+
+    family: str
+    sill: float
+    range: float
+    azimuth: float = 0.0
+    dip: float = 0.0
+    roll: float = 0.0
+    ratio: float = 1.0
+    vertical_ratio: float = 1.0
+    shape: float = math.nan
+
+    def __post_init__(self) -> None:
+        require_choice("model", self.family, FAMILIES)
+        for name in ("sill", "range", "ratio", "vertical_ratio"):
+            require_positive(name, getattr(self, name))
+        for name in ("azimuth", "dip", "roll"):
+            require_between(name, getattr(self, name), -360, 360)
+        family = FAMILIES[self.family]
+        if math.isnan(self.shape) or family.shape_name is None:
+            object.__setattr__(self, "shape", family.shape)
+        else:
+            require_between(family.shape_name, self.shape, *family.shape_limits)
+
+    @cached_property
+    def metric(self) -> np.ndarray:
+        """The matrix that turns a lag (x, y, z) into one whose length is 1 at the range."""
+        angles = np.radians([self.azimuth, self.dip, self.roll])
+        (sin_a, sin_d, sin_r), (cos_a, cos_d, cos_r) = np.sin(angles), np.cos(angles)
+        major = np.array([sin_a * cos_d, cos_a * cos_d, sin_d])
+        level = np.array([-cos_a, sin_a, 0.0])
+        upward = np.array([-sin_a * sin_d, -cos_a * sin_d, cos_d])
+        minor = (cos_r * level + sin_r * upward) / self.ratio
+        vertical = (cos_r * upward - sin_r * level) / self.vertical_ratio
+        return np.array([major, minor, vertical]) / self.range
+
+    def correlation(self, scaled_distances: np.ndarray) -> np.ndarray:
+        return FAMILIES[self.family].correlation(scaled_distances, self.shape)
+
+
+@dataclass(frozen=True)
+class CovarianceModel:
+    """The nugget counts only between a point and itself, so kriging is exact at the data."""
+
+    structures: tuple[Structure, ...] = ()
+    nugget: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.nugget < math.inf and self.sill > 0):
+            raise GeoSimError("A variogram needs a nugget of 0 or more and a total sill above 0.")
+
+    @cached_property
+    def sill(self) -> float:
+        return self.nugget + sum(structure.sill for structure in self.structures)
+
+    @property
+    def range(self) -> float:
+        """The longest practical range in any direction."""
+        return max(
+            (each.range * max(1, each.ratio, each.vertical_ratio) for each in self.structures),
+            default=0.0,
+        )
+
+    @cached_property
+    def metric(self) -> np.ndarray:
+        """One matrix for the whole model that says which points are nearest.
+
+        Each structure counts by how fast it rises at short lags. The longest axis of the result
+        has length 1 at the model's range.
+        """
+        if len(self.structures) < 2:
+            return self.structures[0].metric if self.structures else np.eye(3)
+        total = np.zeros((3, 3))
+        for structure in self.structures:
+            _, stretches, axes = np.linalg.svd(structure.metric)
+            total += structure.sill * axes.T @ (stretches[:, None] * axes)
+        stretches, axes = np.linalg.eigh(total)
+        return (axes * stretches).T / (stretches[0] * self.range)
+
+    def scaled(self, points: np.ndarray) -> np.ndarray:
+        """Coordinates in which the model is isotropic with a range of 1."""
+        return points @ self.metric.T
+
+    def covariance(self, lags: np.ndarray) -> np.ndarray:
+        """The covariance at lag vectors, whose last axis holds x, y and optionally z."""
+        lags = np.asarray(lags, float)
+        total = self.nugget * np.all(lags == 0, axis=-1).astype(float)
+        for structure in self.structures:
+            distances = np.linalg.norm(lags @ structure.metric.T[: lags.shape[-1]], axis=-1)
+            total = total + structure.sill * structure.correlation(distances)
+        return total
+
+    def variogram(self, lags: np.ndarray) -> np.ndarray:
+        return self.sill - self.covariance(lags)
+
+    def matrix(
+        self, first: np.ndarray, second: np.ndarray, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The covariances between two sets of (x, y, z) points. Fastest with `second` longer."""
+        if out is None:
+            out = np.empty((len(first), len(second)))
+        first, second = np.ascontiguousarray(first, float), np.ascontiguousarray(second, float)
+        if self.structures and out.size:
+            fill_matrix(self.lookup, first, second, out)
+        else:
+            out[:] = 0.0
+        if self.nugget:
+            add_nugget(float(self.nugget), first, second, out)
+        return out
+
+    @cached_property
+    def lookup(self) -> Lookup:
+        return (
+            float(self.nugget),
+            np.array([each.sill for each in self.structures], float),
+            np.array([each.metric for each in self.structures], float).reshape(-1, 3, 3),
+            np.array([FORMS[each.family] for each in self.structures], np.int64),
+            stacked_tables(tuple((each.family, each.shape) for each in self.structures)),
+        )
+
+    def with_sill(self, sill: float) -> CovarianceModel:
+        factor = sill / self.sill
+        structures = tuple(replace(each, sill=each.sill * factor) for each in self.structures)
+        return CovarianceModel(structures, self.nugget * factor)
+
+    def __str__(self) -> str:
+        """The formula, which `parse_variogram` reads back exactly."""
+        terms = [(each.sill, each) for each in self.structures]
+        return format_terms([(self.nugget, None), *terms] if self.nugget else terms)
+
+
+ANISOTROPY = {"azimuth": 0.0, "dip": 0.0, "roll": 0.0, "ratio": 1.0, "vertical_ratio": 1.0}
+
+
+def format_terms(terms: Iterable[tuple[float, Structure | None]]) -> str:
+    """The formula of pairs of a sill and a structure, which is None for the nugget."""
+
+    def name(structure: Structure) -> str:
+        arguments = [_number(structure.range)] + [
+            f"{key}={_number(getattr(structure, key))}"
+            for key, default in ANISOTROPY.items()
+            if getattr(structure, key) != default
+        ]
+        if shape_name := FAMILIES[structure.family].shape_name:
+            arguments.append(f"{shape_name}={_number(structure.shape)}")
+        return f"{structure.family}({', '.join(arguments)})"
+
+    return " + ".join(f"{_number(sill)} {name(each) if each else 'nugget'}" for sill, each in terms)
+
+
+def _number(value: float) -> str:
+    return repr(float(value)).removesuffix(".0")

@@ -1,0 +1,202 @@
+"""Transforms between the data's units and the variable that is kriged or simulated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import ndtr, ndtri
+
+from ..core.errors import GeoSimError, require_choice
+from ..core.jit import kernel
+from ..core.samples import Samples
+from ..core.task import Task, chunks
+from .declustering import declustered
+
+TRANSFORMS = ("normal-score", "log", "none")
+
+_SCORE_LIMIT = 6.0
+_TABLE_SIZE = 1 << 14
+
+
+class Transform:
+    """No transform, and the base of the others. `scores` are the transformed samples."""
+
+    name = "none"
+
+    def __init__(self, samples: Samples) -> None:
+        self.scores = samples
+
+    def restore(self, values: np.ndarray) -> None:
+        """Turn a flat float32 array back into the data's units, in place."""
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        """Transform any values. Ties take the middle of the scores that they stand for."""
+        return values
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> None:
+        """Turn flat arrays of normal means and variances into the data's units, in place."""
+
+
+class Logarithm(Transform):
+    name = "log"
+
+    def __init__(self, samples: Samples) -> None:
+        if count := np.count_nonzero(samples.values <= 0):
+            raise GeoSimError(
+                f"The log transform needs values above 0, but {count} of '{samples.name}' are 0 or "
+                "less. Use the normal-score transform."
+            )
+        super().__init__(samples.with_values(np.log(samples.values)))
+
+    def restore(self, values: np.ndarray) -> None:
+        np.exp(values, out=values)
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        return np.log(values)
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> None:
+        mean[:] = np.exp(mean + variance / 2)
+        variance[:] = mean**2 * np.expm1(variance)
+
+
+class NormalScores(Transform):
+    """Maps the weighted histogram to a standard normal one.
+
+    Tied values keep their whole share of probability, so zeros come back as zeros. The tails run
+    linearly in probability to the bounds.
+    """
+
+    name = "normal-score"
+
+    def __init__(self, samples: Samples, minimum: float | None, maximum: float | None) -> None:
+        samples.require(2, "The normal-score transform")
+        order = np.lexsort((_surroundings(samples), samples.values))
+        probabilities, values = quantile_function(samples.take(order), minimum, maximum)
+        scores = np.empty(len(samples))
+        scores[order] = ndtri(np.clip(probabilities[1:-1], 1e-8, 1 - 1e-8))
+        super().__init__(samples.with_values(scores))
+        nodes = np.linspace(-_SCORE_LIMIT, _SCORE_LIMIT, _TABLE_SIZE)
+        self._table = np.interp(ndtr(nodes), probabilities, values)
+
+    def restore(self, values: np.ndarray) -> None:
+        _restore(self._table, values)
+
+    def apply(self, values: np.ndarray) -> np.ndarray:
+        table, values = self._table.astype(np.float32), values.astype(np.float32)
+        places = [table.searchsorted(values, "left"), table.searchsorted(values, "right")]
+        scores = (np.array(places) / _TABLE_SIZE * 2 - 1) * _SCORE_LIMIT
+        return np.where(np.isnan(values), np.nan, ndtri(ndtr(scores).mean(axis=0)))
+
+    def moments(self, mean: np.ndarray, variance: np.ndarray) -> None:
+        nodes = np.linspace(-5, 5, 201)
+        weights = np.exp(-(nodes**2) / 2)
+        _integrate(self._table, nodes, weights / weights.sum(), mean, variance)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """How the values are weighted and transformed, and the known mean of the result if any."""
+
+    transform: str = "normal-score"
+    decluster: bool = True
+    minimum: float | None = None
+    maximum: float | None = None
+    mean: float | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("transform", self.transform, TRANSFORMS)
+        if self.mean is not None and not np.isfinite(self.mean):
+            raise GeoSimError(f"The mean must be a finite number, not {self.mean}.")
+
+    def weigh(self, samples: Samples, task: Task) -> Samples:
+        return declustered(samples, task) if self.decluster else samples
+
+    def fit(self, samples: Samples, task: Task) -> Transform:
+        """The transform of samples that are already weighed."""
+        task.info(f"Transform: {self.transform}.")
+        if self.transform == "normal-score":
+            return NormalScores(samples, self.minimum, self.maximum)
+        if self.minimum is not None or self.maximum is not None:
+            task.warn("The minimum and maximum are not used: they bound normal scores only.")
+        return Logarithm(samples) if self.transform == "log" else Transform(samples)
+
+    def mean_of(self, transform: Transform) -> float:
+        """The known mean of the transformed variable, or else that of the weighted samples."""
+        if self.mean is not None:
+            return self.mean
+        return 0.0 if isinstance(transform, NormalScores) else transform.scores.mean
+
+
+def quantile_function(
+    samples: Samples, minimum: float | None, maximum: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Probabilities and values to interpolate between: the sorted samples, between the bounds."""
+    lowest, highest = samples.values.min(), samples.values.max()
+    minimum = lowest if minimum is None else minimum
+    maximum = highest if maximum is None else maximum
+    if not -np.inf < minimum <= lowest <= highest <= maximum < np.inf:
+        raise GeoSimError(
+            f"The minimum and maximum ({minimum:g}, {maximum:g}) must enclose the data, which "
+            f"run from {lowest:g} to {highest:g}. Widen them or leave them empty."
+        )
+    order = np.argsort(samples.values, kind="stable")
+    weights = np.ones(len(samples)) if samples.weights is None else samples.weights[order]
+    probabilities = (np.cumsum(weights) - weights / 2) / weights.sum()
+    return np.r_[0, probabilities, 1], np.r_[minimum, samples.values[order], maximum]
+
+
+def _surroundings(samples: Samples) -> np.ndarray:
+    """A key that ranks tied samples by the values around them (despiking, Verly 1984)."""
+    _, group, counts = np.unique(samples.values, return_inverse=True, return_counts=True)
+    ranks = (np.cumsum(counts) - counts / 2)[group] / len(samples)
+    # Where all neighbors are tied too, a fixed shuffle decides: the order of position would
+    # invent a trend.
+    key = 1e-9 * np.random.default_rng(0).random(len(samples))
+    tied = np.flatnonzero(counts[group] > 1)
+    if len(tied) == 0 or len(samples) < 4:
+        return key
+    tree = cKDTree(samples.points, balanced_tree=False)
+    count = min(len(samples), 25 if len(tied) < 100_000 else 9)
+    for part in chunks(len(tied), 1 << 15):
+        distances, neighbors = tree.query(samples.points[tied[part]], range(2, count + 1))
+        # Weights that fade to 0 make it immaterial which of two equally far neighbors was found.
+        weights = (1 - distances / (distances[:, -1:] * (1 + 1e-6))) ** 2
+        local = np.sum(weights * ranks[neighbors], axis=1) / weights.sum(axis=1)
+        key[tied[part]] += np.round(local, 6)
+    return key
+
+
+@kernel
+def _quantile(table: np.ndarray, score: float) -> float:
+    position = (score + _SCORE_LIMIT) * ((_TABLE_SIZE - 1) / (2 * _SCORE_LIMIT))
+    position = position if position > 0.0 else 0.0  # which also tames NaN
+    position = position if position < _TABLE_SIZE - 1.000001 else _TABLE_SIZE - 1.000001
+    below = np.uint32(position)
+    low = table[below]
+    return low + (position - below) * (table[below + np.uint32(1)] - low) + 0.0 * score
+
+
+@kernel
+def _restore(table: np.ndarray, values: np.ndarray) -> None:
+    for i in range(len(values)):
+        values[i] = _quantile(table, values[i])
+
+
+@kernel
+def _integrate(
+    table: np.ndarray,
+    nodes: np.ndarray,
+    weights: np.ndarray,
+    mean: np.ndarray,
+    variance: np.ndarray,
+) -> None:
+    for i in range(len(mean)):
+        median, spread = _quantile(table, mean[i]), np.sqrt(variance[i])
+        first, second = 0.0, 0.0
+        for j in range(len(nodes)):
+            deviation = _quantile(table, mean[i] + spread * nodes[j]) - median
+            first += weights[j] * deviation
+            second += weights[j] * deviation * deviation
+        mean[i], variance[i] = median + first, second - first * first
