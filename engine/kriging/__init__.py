@@ -1,0 +1,1 @@
+"""Kriging systems, trends, neighborhoods and cross-validation."""

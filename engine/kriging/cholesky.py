@@ -1,0 +1,86 @@
+"""A dense Cholesky factorization that runs beside other threads and can be canceled.
+
+scipy's Python wrappers hold the GIL, which would freeze the QGIS window, so its LAPACK is called
+through the pointers that it exports, a panel at a time.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from typing import Any
+
+import numpy as np
+from numba.extending import get_cython_function_address
+
+from ..core.errors import GeoSimError
+from ..core.task import Task, chunks
+
+_PANEL_OPERATIONS = 2e10  # of one call: under half a second
+
+
+@functools.cache
+def _routine(name: str, argument_count: int) -> Any:
+    library = "lapack" if name.startswith("dpo") else "blas"
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * argument_count)(address)
+
+
+def _call(name: str, *arguments: bytes | int | float | np.ndarray) -> None:
+    def pointer(argument: bytes | int | float | np.ndarray) -> Any:
+        if isinstance(argument, np.ndarray):
+            return argument.ctypes.data
+        if isinstance(argument, bytes):
+            return argument
+        number: Any = ctypes.c_double if isinstance(argument, float) else ctypes.c_int
+        return ctypes.byref(number(argument))
+
+    _routine(name, len(arguments))(*map(pointer, arguments))
+
+
+class Cholesky:
+    """Factors a symmetric C-ordered matrix in place; its upper triangle becomes L transposed."""
+
+    def __init__(self, matrix: np.ndarray, task: Task) -> None:
+        size = len(matrix)
+        self.matrix = matrix
+        self._width = max(32, int(_PANEL_OPERATIONS / (2 * size * size + 1)))
+        status = np.zeros(1, np.int32)
+        for panel in chunks(size, self._width):
+            task.check()
+            start, stop = panel.start, panel.stop
+            width, rest = stop - start, size - stop
+            corner, below = matrix[start:, start:], matrix[start:, stop:]
+            _call("dpotrf", b"L", width, corner, size, status)
+            if status[0]:
+                raise GeoSimError(
+                    "The variogram is too smooth for points this close together: the kriging "
+                    "system is singular. Add a nugget of about 1 % of the sill."
+                )
+            if rest:
+                _call("dtrsm", b"R", b"L", b"T", b"N", rest, width, 1.0, corner, size, below, size)
+                trailing = matrix[stop:, stop:]
+                _call("dsyrk", b"L", b"N", rest, width, -1.0, below, size, 1.0, trailing, size)
+
+    def solve(self, rows: np.ndarray) -> np.ndarray:
+        """The solutions for right-hand sides that are given, and returned, as rows."""
+        size = len(self.matrix)
+        solved = np.array(rows, float, order="C")
+        status = np.zeros(1, np.int32)
+        if size:
+            _call(
+                "dpotrs", b"L", size, solved.size // size, self.matrix, size, solved, size, status
+            )
+        return solved
+
+    def inverse(self, task: Task) -> np.ndarray:
+        """Each trailing block of the inverse follows from the same block of the factor."""
+        size = len(self.matrix)
+        inverse, status = np.eye(size), np.zeros(1, np.int32)
+        for panel in chunks(size, min(self._width, 128)):
+            task.check()
+            start, stop = panel.start, panel.stop
+            factor, block = self.matrix[start:, start:], inverse[start:, start:]
+            _call("dpotrs", b"L", size - start, stop - start, factor, size, block, size, status)
+            inverse[stop:, panel] = inverse[panel, stop:].T
+        return inverse

@@ -1,0 +1,261 @@
+"""Which data a segment uses, and the check that they are enough."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.errors import GeoSimError, require_between, require_choice, require_positive
+from ..core.grid import Box, Grid
+from ..core.limits import require_memory
+from ..core.samples import Samples
+from ..core.task import Task
+from ..models.covariance import CovarianceModel
+from .clusters import Clusters
+from .segments import Segment, cheapest_size, cut_into_segments, expected_neighbors
+from .support import Support
+from .system import System
+from .trend import FittedTrend
+
+NEIGHBORHOODS = ("auto", "all", "common", "adaptive", "directional", "moving")
+
+CHEAP_TO_SOLVE = 5000  # up to this many data, one system beats segments and can check them
+MOST_FOR_ALL = 20_000
+
+# The steps by which a neighborhood widens: the overlap as a multiple of the first, and the cap.
+_STEPS = ((1, 400), (2, 800), (3, 1600), (5, 3200), (8, 5000))
+_CROWD = 220  # samples in and just around a segment that leave the first cap enough room
+
+
+@dataclass(frozen=True)
+class Neighborhood:
+    """How kriging picks its data.
+
+    `accuracy` is the largest difference from all-data kriging that is accepted, in percent of the
+    sill's square root. `overlap` and `segment_size` are in ranges; left out, they follow from the
+    accuracy. `neighbors` is the size of a moving neighborhood.
+    """
+
+    kind: str = "auto"
+    accuracy: float = 1.0
+    overlap: float | None = None
+    segment_size: float | None = None
+    neighbors: int = 32
+
+    def __post_init__(self) -> None:
+        require_choice("neighborhood", self.kind, NEIGHBORHOODS)
+        require_positive("accuracy", self.accuracy)
+        require_between("number of neighbors", self.neighbors, 1, 1024)
+        if self.overlap is not None:
+            require_between("overlap", self.overlap, 0, 1000)
+        if self.segment_size is not None:
+            require_positive("segment size", self.segment_size)
+
+    def is_one_system(self, count: int) -> bool:
+        is_free = self.kind == "auto" and self.overlap is None and self.segment_size is None
+        return self.kind == "all" or (is_free and count <= CHEAP_TO_SOLVE)
+
+    def exact_system(self, samples: Samples, model: CovarianceModel, task: Task) -> System | None:
+        """The system of all data, if it is asked for or cheap."""
+        count = len(samples)
+        if self.kind != "all" and count > CHEAP_TO_SOLVE:
+            return None
+        way_out = "Use the neighborhood 'auto', which keeps to the accuracy that you ask for."
+        if count > MOST_FOR_ALL:
+            raise GeoSimError(
+                f"One system takes at most {MOST_FOR_ALL:,} points, not {count:,}. {way_out}"
+            )
+        require_memory(24 * count**2, f"One system of {count:,} points", way_out)
+        return System(model, samples.points, samples.error_variances, task)
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The data that a segment settled on: clusters, or all samples if `ids` is None.
+
+    `error` is in percent of the sill's square root. `weight` is the typical dual weight.
+    """
+
+    ids: np.ndarray | None
+    error: float
+    weight: float
+    overlap: float = math.inf
+
+
+def _typical(weights: np.ndarray) -> float:
+    return math.sqrt(weights @ weights / max(len(weights), 1))
+
+
+class OneSystem:
+    """The whole grid as one segment, with all data."""
+
+    def __init__(self, exact: System, residuals: np.ndarray, grid: Grid) -> None:
+        self.segments = [Segment(grid.box, len(residuals))]
+        self._exact, self._choice = exact, Choice(None, 0.0, _typical(exact.solve(residuals)))
+
+    def settle(self, segment: Segment, task: Task) -> tuple[Choice, System]:
+        return self._choice, self._exact
+
+    def system(self, choice: Choice, task: Task) -> System:
+        return self._exact
+
+    def reader(self, rows: np.ndarray) -> Callable[[Choice], np.ndarray]:
+        return lambda choice: rows
+
+    def describe(self, choices: list[Choice]) -> str:
+        return f"Kriging with all {len(self._exact.points):,} points in one system."
+
+
+class Segmentation:
+    """The segments of a grid, and for each a ladder of ever wider neighborhoods."""
+
+    def __init__(
+        self,
+        settings: Neighborhood,
+        samples: Samples,
+        trend: FittedTrend,
+        support: Support,
+        grid: Grid,
+        exact: System | None,
+        task: Task,
+    ) -> None:
+        self._settings, self._trend, self._support = settings, trend, support
+        self._grid, self._exact, self._count = grid, exact, len(samples)
+        model = support.model
+        self._clusters = Clusters(samples, model, task)
+        # The residuals, and the trend's terms, which carry any doubt about its coefficients.
+        guide = np.vstack([samples.values - trend.at_samples, trend.basis.at_samples.T])
+        self._guide = self.reader(guide)
+        self._exact_weights = np.zeros(0) if exact is None else exact.solve(guide[:1])
+        crowd = _CROWD if settings.segment_size is None else math.inf
+        if settings.overlap is None:
+            overlap = _first_overlap(model, settings.accuracy)
+            self._ladder = [(overlap * factor, cap) for factor, cap in _STEPS]
+        else:  # the second step only checks the first
+            overlap, crowd = settings.overlap, 4 * crowd
+            self._ladder = [(overlap, _STEPS[-2][1]), (2 * overlap + 2, _STEPS[-1][1])]
+        self._size = settings.segment_size or cheapest_size(model, grid, len(samples), overlap)
+        self.segments = cut_into_segments(model, grid, samples.points, self._size, crowd, task)
+        self.segments.sort(key=lambda segment: -segment.crowd)  # so that threads end together
+
+    def reader(self, rows: np.ndarray) -> Callable[[Choice], np.ndarray]:
+        """The function that gives these rows' values at the data of a choice."""
+        sums = self._clusters.accumulate(rows)
+        return lambda choice: rows if choice.ids is None else self._clusters.means(sums, choice.ids)
+
+    def system(self, choice: Choice, task: Task) -> System:
+        if choice.ids is None and self._exact is not None:
+            return self._exact
+        clusters = self._clusters
+        return System(
+            self._support.model, clusters.points[choice.ids], clusters.errors[choice.ids], task
+        )
+
+    def settle(self, segment: Segment, task: Task) -> tuple[Choice, System]:
+        """Widen a segment's neighborhood until the error at its probes is small enough.
+
+        The error is measured against all-data kriging where that is cheap. Otherwise it is the
+        change from one step to the next, which overstates what remains after that step.
+        """
+        probes = _probes(segment.box, self._grid)
+        unit, is_fixed = (
+            math.sqrt(self._support.model.sill) / 100,
+            self._settings.overlap is not None,
+        )
+        allowed = 0.7 * self._settings.accuracy  # the rest is for peaks between the probes
+        reference = None
+        if self._exact is not None:
+            reference = self._support.sums(self._exact.points, self._exact_weights, probes)[0]
+        tried: list[tuple[Choice, System]] = []
+        for overlap, cap in self._ladder:
+            choice = Choice(self._neighbors(segment.box, overlap, cap), math.inf, 0.0, overlap)
+            system = self.system(choice, task)
+            weights = system.solve(self._guide(choice))
+            kriged = self._support.sums(system.points, weights, probes)
+            error = math.inf if reference is None else np.abs(kriged[0] - reference).max() / unit
+            choice = replace(choice, weight=_typical(weights[0]))
+            tried = [*tried[-1:], (choice, system)]
+            if error <= allowed or (is_fixed and reference is not None):
+                break
+            if self._exact is None:
+                reference = kriged[0]
+        else:
+            if self._exact is not None:  # no cap need stop us where all data are at hand
+                return Choice(None, 0.0, _typical(self._exact_weights[0])), self._exact
+        if self._trend.doubt is not None:
+            drift = self._trend.doubt @ (self._trend.basis(probes).T - kriged[1:])
+            error += np.abs(np.nan_to_num(drift)).max() / unit
+        choice, system = tried[0 if is_fixed else -1]
+        return replace(choice, error=float(error)), system
+
+    def describe(self, choices: list[Choice]) -> str:
+        sizes = [self._count if choice.ids is None else len(choice.ids) for choice in choices]
+        overlaps = sorted(
+            {f"{choice.overlap:g}" for choice in choices if choice.ids is not None}, key=float
+        )
+        return (
+            f"Kriging in {len(sizes):,} segments of up to {self._size:.2g} ranges, with on average "
+            f"{np.mean(sizes):.0f} data and at most {max(sizes):,}. Overlaps in ranges: "
+            f"{', '.join(overlaps) or 'all data'}."
+        )
+
+    def _neighbors(self, box: Box, overlap: float, cap: int) -> np.ndarray:
+        """The clusters of a box's neighborhood."""
+        kind = self._settings.kind
+        edges = (np.array([axis.start - 0.5, axis.stop - 0.5]) for axis in box)
+        corners = self._clusters.scale(self._grid.lattice(*edges))
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        if kind not in ("adaptive", "directional"):
+            return self._clusters.around(low, high, overlap, cap)
+        # Section 5: between half and twice the overlap, take as many data as the mean segment has.
+        ids = self._clusters.around(low, high, 2 * overlap, cap)
+        centers, counts = self._clusters.centers[ids], self._clusters.counts[ids]
+        distances = np.maximum(low - centers, centers - high).max(axis=1)
+        wanted = expected_neighbors(
+            self._support.model, self._grid, self._count, overlap, np.array([self._size])
+        )[0]
+        chosen = (distances <= overlap / 2) | _nearest(distances, counts, wanted)
+        if kind == "directional":
+            sides = (centers > high).astype(int) - (centers < low)
+            sectors = sides @ (1, 3, 9)
+            share = wanted / (26 if self._grid.is_3d else 8)
+            for sector in np.unique(sectors):
+                inside = sectors == sector
+                chosen[inside] |= _nearest(distances[inside], counts[inside], share)
+        return ids[chosen]
+
+
+def _nearest(distances: np.ndarray, counts: np.ndarray, wanted: float) -> np.ndarray:
+    """Marks the nearest clusters that together hold `wanted` samples."""
+    order = np.argsort(distances, kind="stable")
+    chosen = np.empty(len(order), bool)
+    chosen[order] = np.cumsum(counts[order]) - counts[order] < wanted
+    return chosen
+
+
+def _first_overlap(model: CovarianceModel, accuracy: float) -> float:
+    """The distance, at least one range, beyond which the correlation is below the accuracy."""
+    distances = np.arange(1, 30, 0.25)
+    correlations = np.zeros(len(distances))
+    for each in model.structures:
+        correlations += each.sill * np.abs(each.correlation(distances * model.range / each.range))
+    return float(distances[correlations > model.sill * accuracy / 100].max(initial=1.0))
+
+
+def _probes(box: Box, grid: Grid) -> np.ndarray:
+    """The cell centers where a segment's error peaks: its corners and faces, and a few inside."""
+
+    def spread(axis: slice, count: int) -> np.ndarray:
+        return np.unique(np.linspace(axis.start, axis.stop - 1, count).round())
+
+    per_side = 9 if grid.is_3d else 33
+    lattices = [grid.lattice(*(spread(axis, 5) for axis in box))]
+    for face in range(3):
+        if box[face].stop - box[face].start > 1:
+            counts = itertools.chain([per_side] * face, [2], [per_side] * (2 - face))
+            lattices.append(grid.lattice(*map(spread, box, counts)))
+    return np.vstack(lattices)

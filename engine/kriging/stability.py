@@ -1,0 +1,79 @@
+"""Checks of a model against the data and the grid that it is used on."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..core.grid import Grid
+from ..core.samples import Samples
+from ..core.task import Task
+from ..models.covariance import CovarianceModel
+from .local import conditionals
+
+_SINGULAR = 1e-6  # a kriging variance, over the sill, below which rounding errors take over
+
+
+def stable_on_data(model: CovarianceModel, samples: Samples, task: Task) -> CovarianceModel:
+    """The model, with a nugget if it is so smooth that near samples all but fix each other.
+
+    The nugget is the least that keeps the samples within five standard deviations, on average, of
+    what their neighbors predict. With less, the map would swing far beyond the data.
+    """
+    if model.nugget >= _SINGULAR * model.sill or len(samples) < 2:
+        return model
+    scaled = model.scaled(samples.points - samples.points[0])
+    probes = scaled[:: len(samples) // 2000 + 1]
+    tree = cKDTree(scaled, balanced_tree=False)
+    systems = tree.query(probes, min(len(samples), 25))[1][:, ::-1]  # each probe comes last
+    points, errors = samples.points[systems], samples.error_variances[systems]
+    values = samples.values[systems] - samples.values.mean()
+    present = np.ones(systems.shape, bool)
+    if np.quantile(conditionals(model, points, present, errors)[1], 0.02) > _SINGULAR * model.sill:
+        return model
+    for exponent in range(-8, -1):
+        trial = replace(model, nugget=max(model.nugget, model.sill * 10.0**exponent))
+        weights, variances = conditionals(trial, points, present, errors)
+        misses = values[:, -1] - np.sum(weights[:, 0] * values[:, :-1], axis=1)
+        if np.mean(misses**2 / variances[:, 0]) / max(1, values.var() / model.sill) <= 25:
+            break
+    return _with_jitter(model, trial.nugget, "points this close together", task)
+
+
+def stable_on_grid(model: CovarianceModel, grid: Grid, task: Task) -> CovarianceModel:
+    """The model, with a small nugget if near cells all but fix each other."""
+    if model.nugget >= _SINGULAR * model.sill:
+        return model
+    block = np.indices(np.minimum(grid.shape, (3, 6, 6)).tolist()).reshape(3, -1).T
+    points = grid.lags(block)[None]
+    if (
+        conditionals(model, points, np.ones((1, len(block)), bool))[1][0, 0]
+        > _SINGULAR * model.sill
+    ):
+        return model
+    return _with_jitter(model, _SINGULAR * model.sill * 1.01, "cells this small", task)
+
+
+def _with_jitter(model: CovarianceModel, nugget: float, what: str, task: Task) -> CovarianceModel:
+    if nugget > model.nugget:
+        task.warn(
+            f"The variogram is too smooth for {what}. To keep the result stable, a nugget (jitter) "
+            f"of {nugget:.3g} was added, {100 * nugget / model.sill:.2g} % of the sill."
+        )
+    return replace(model, nugget=nugget)
+
+
+def warn_if_unstructured(model: CovarianceModel, grid: Grid | None, task: Task) -> None:
+    if model.nugget > 0.9 * model.sill:
+        task.warn(
+            "The variogram is nearly all nugget: there is little or no spatial structure, so a "
+            "sample says little about the places around it."
+        )
+    elif grid is not None and model.range < min(grid.cell_width, grid.cell_height):
+        task.warn(
+            f"The variogram's range ({model.range:g}) is below the cell size "
+            f"({grid.cell_width:g}), "
+            "so cells are unrelated. Use smaller cells, and check the units of the range."
+        )

@@ -1,0 +1,248 @@
+"""Sums of covariances over a box of cells, in far fewer steps than cells times data.
+
+The box is halved again and again into tiles. Seen from a tile, a datum out of range adds nothing,
+and the covariance with a distant one is so smooth that its values at a few Chebyshev nodes fix
+it. So a tile keeps only its near data, and one polynomial for all the others, which it hands down
+to its children. The same change of basis carries the inverse matrix, and so the variance.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from ..core.grid import Box, Grid, box_shape
+from ..core.scratch import scratch
+from .support import Support
+
+# A tile is split while it has more cells than this and costs more than any of the limits.
+_FEWEST_CELLS = 600
+_MOST_CELLS = 1 << 14
+_MOST_COVARIANCES = 1 << 19
+_MOST_VARIANCE_PRODUCTS = 6e7
+
+
+@dataclass(eq=False)
+class _Tile:
+    box: Box
+    near: np.ndarray  # the points that are summed directly
+    kept: np.ndarray  # their places among the parent's near points
+    far: np.ndarray  # the places of those that join the polynomial here
+    node_count: int  # 0 without a polynomial
+    children: list[_Tile] | None = None
+
+
+class Leaf(NamedTuple):
+    """A tile with its weights and inverse matrix, on the basis of its near data and its nodes."""
+
+    tile: _Tile
+    weights: np.ndarray
+    inverse: np.ndarray | None
+
+
+class TileTree:
+    """`tolerance` is the error allowed in one covariance. With 0, every sum is exact."""
+
+    def __init__(
+        self, support: Support, grid: Grid, box: Box, points: np.ndarray, tolerance: float
+    ) -> None:
+        self._support, self._grid, self._points, self._tolerance = support, grid, points, tolerance
+        self._order = 6 if min(box_shape(box)) > 1 else 8
+        self._model = model = support.model
+        self._cell_lengths = np.linalg.norm(model.scaled(grid.lags(np.eye(3))), axis=1)
+        self._has_finite_range = all(each.family == "spherical" for each in model.structures)
+        everything = np.arange(len(points))
+        self._root = _Tile(box, points, everything, everything[:0], 0)
+
+    def leaves(self, weights: np.ndarray, inverse: np.ndarray | None = None) -> Iterator[Leaf]:
+        """The work of summing each row of dual `weights`, in pieces for `evaluate`."""
+        yield from self._descend(Leaf(self._root, weights, inverse))
+
+    def evaluate(self, leaf: Leaf) -> tuple[np.ndarray, np.ndarray | None]:
+        """The sums at a leaf's cells, a row for each row of weights, and the variance explained."""
+        tile, weights, inverse = leaf
+        shape, near = box_shape(tile.box), len(tile.near)
+        cells = math.prod(shape)
+        basis = scratch("basis", (near + tile.node_count * (inverse is not None), cells), float)
+        basis[:near] = self._support.matrix(
+            tile.near, self._grid.centers_in(tile.box), basis[:near]
+        )
+        sums = (weights[:, :near] @ basis[:near]).reshape(-1, *shape)
+        if tile.node_count:
+            levels, rows, columns = (
+                _interpolation(size, 0, size, size, self._order) for size in shape
+            )
+            nodes = weights[:, near:].reshape(-1, len(levels), len(rows), len(columns))
+            planes = rows.T @ (nodes @ columns)
+            if len(levels) > 1:
+                planes = levels.T @ planes.reshape(len(weights), len(levels), -1)
+            sums += planes.reshape(sums.shape)
+            if inverse is not None:
+                basis[near:] = _to_cells(shape, self._order)
+        if inverse is None:
+            return sums, None
+        solved = np.matmul(inverse, basis, out=scratch("solved", basis.shape, float))
+        return sums, np.einsum("ij,ij->j", solved, basis).reshape(shape)
+
+    def _descend(self, leaf: Leaf) -> Iterator[Leaf]:
+        tile = leaf.tile
+        if self._grid.is_masked_out(tile.box):
+            return
+        if tile.children is None:
+            tile.children = self._split(tile, leaf.inverse is not None)
+        if not tile.children:
+            yield leaf
+        for child in tile.children:
+            yield from self._descend(self._hand_down(leaf, child))
+
+    def _split(self, tile: _Tile, with_variance: bool) -> list[_Tile]:
+        shape = box_shape(tile.box)
+        cells, near = math.prod(shape), len(tile.near)
+        is_costly = (
+            cells > _MOST_CELLS
+            or cells * near * len(self._support.offsets) > _MOST_COVARIANCES
+            or (with_variance and cells * near * (near + tile.node_count) > _MOST_VARIANCE_PRODUCTS)
+        )
+        if cells <= _FEWEST_CELLS or not is_costly:
+            return []
+        lengths = self._cell_lengths * np.subtract(shape, 1)
+        halves = [
+            (slice(axis.start, middle), slice(middle, axis.stop)) if is_long else (axis,)
+            for axis, is_long in zip(tile.box, lengths > 0.6 * lengths.max())
+            for middle in [(axis.start + axis.stop) // 2]
+        ]
+        return [self._child(tile, box) for box in itertools.product(*halves)]
+
+    def _child(self, parent: _Tile, box: Box) -> _Tile:
+        center = self._grid.points_at(np.array([(axis.start + axis.stop - 1) / 2 for axis in box]))
+        corners = self._grid.lags(_CORNERS * box_shape(box))
+        lags = parent.near - center
+
+        def distances_and_radius(metric: np.ndarray) -> tuple[np.ndarray, float]:
+            scaled, reach = lags @ metric.T, corners @ metric.T
+            radius = math.sqrt(np.einsum("ij,ij->i", reach, reach).max())
+            return np.sqrt(np.einsum("ij,ij->i", scaled, scaled)), radius
+
+        distances, radius = distances_and_radius(self._model.metric)
+        is_near = (distances <= radius) | (not self._has_finite_range)  # inside, the nugget counts
+        may_be_far = (distances > 1.5 * radius) & (self._tolerance > 0)
+        for structure in self._model.structures:
+            if structure.family == "spherical":
+                scaled, reach = distances_and_radius(structure.metric)
+                is_near |= scaled <= 1 + reach
+                # The kink at the range can slip between the nodes. It costs about this much.
+                if 0.02 * structure.sill * reach**2 > self._tolerance:
+                    may_be_far &= np.abs(scaled - 1) > reach
+        node_count = math.prod(min(size, self._order) for size in box_shape(box))
+        far = np.flatnonzero(is_near & may_be_far)
+        fewest = 1 if parent.node_count else max(node_count, is_near.sum() // 2)  # to be worth it
+        if len(far) >= fewest:
+            values = self._support.matrix(parent.near[far], self._nodes(box))
+            tails = values @ _last_coefficients(box_shape(box), self._order)
+            far = far[np.abs(tails).max(axis=1, initial=0) <= self._tolerance]
+        far = far if len(far) >= fewest else far[:0]
+        is_near[far] = False
+        kept = np.flatnonzero(is_near)
+        return _Tile(
+            box, parent.near[kept], kept, far, node_count * bool(len(far) + parent.node_count)
+        )
+
+    def _nodes(self, box: Box) -> np.ndarray:
+        return self._grid.lattice(
+            *(axis.start + _node_positions(axis.stop - axis.start, self._order) for axis in box)
+        )
+
+    def _hand_down(self, leaf: Leaf, child: _Tile) -> Leaf:
+        parent, weights, inverse = leaf
+        kept, near = child.kept, len(parent.near)
+        if not child.node_count:
+            if len(kept) == near:
+                return Leaf(child, weights, inverse)
+            return Leaf(
+                child,
+                weights[:, kept],
+                None if inverse is None else inverse.take(kept, 0).take(kept, 1),
+            )
+        to_nodes = np.zeros((near + parent.node_count, child.node_count))
+        to_nodes[child.far] = self._support.matrix(parent.near[child.far], self._nodes(child.box))
+        if parent.node_count:
+            starts = tuple(inner.start - outer.start for inner, outer in zip(child.box, parent.box))
+            shapes = box_shape(parent.box), box_shape(child.box)
+            to_nodes[near:] = _restriction(shapes[0], starts, shapes[1], self._order)
+        weights = np.hstack([weights[:, kept], weights @ to_nodes])
+        if inverse is not None:
+            mixed = inverse @ to_nodes
+            inverse = np.block(
+                [
+                    [inverse.take(kept, 0).take(kept, 1), mixed[kept]],
+                    [mixed[kept].T, to_nodes.T @ mixed],
+                ]
+            )
+        return Leaf(child, weights, inverse)
+
+
+_CORNERS = np.array(list(itertools.product([0.5], [-0.5, 0.5], [-0.5, 0.5])))
+
+
+@functools.lru_cache(maxsize=1024)
+def _node_positions(size: int, order: int) -> np.ndarray:
+    """Chebyshev nodes from the first to the last of `size` cells, or the cells if they are few."""
+    if size <= order:
+        return np.arange(float(size))
+    return (size - 1) * (1 - np.cos(np.pi * np.arange(order) / (order - 1))) / 2
+
+
+def _polynomials(positions: np.ndarray, size: int, order: int) -> np.ndarray:
+    return chebvander(2 * positions / max(size - 1, 1) - 1, min(size, order) - 1)
+
+
+@functools.lru_cache(maxsize=1024)
+def _interpolation(size: int, start: int, part: int, part_order: int, order: int) -> np.ndarray:
+    """The matrix from an axis's nodes to the nodes of a part of it."""
+    at_nodes = _polynomials(_node_positions(size, order), size, order)
+    at_part = _polynomials(start + _node_positions(part, part_order), size, order)
+    return np.linalg.solve(at_nodes.T, at_part.T)
+
+
+@functools.lru_cache(maxsize=8)
+def _to_cells(shape: tuple[int, ...], order: int) -> np.ndarray:
+    return _tensor_product(*(_interpolation(size, 0, size, size, order) for size in shape))
+
+
+@functools.lru_cache(maxsize=256)
+def _restriction(
+    shape: tuple[int, ...], starts: tuple[int, ...], part: tuple[int, ...], order: int
+) -> np.ndarray:
+    """The matrix from a tile's nodes to those of a child."""
+    return _tensor_product(
+        *(_interpolation(*axis, order, order) for axis in zip(shape, starts, part))
+    )
+
+
+@functools.lru_cache(maxsize=256)
+def _last_coefficients(shape: tuple[int, ...], order: int) -> np.ndarray:
+    """The matrix from values at nodes to their two highest Chebyshev terms along each axis.
+
+    These bound the error of the interpolation.
+    """
+    identities = [np.eye(min(size, order)) for size in shape]
+    blocks = [np.zeros((math.prod(map(len, identities)), 0))]
+    for axis, size in enumerate(shape):
+        if size > order:
+            last = np.linalg.inv(_polynomials(_node_positions(size, order), size, order))[-2:].T
+            blocks.append(_tensor_product(*identities[:axis], last, *identities[axis + 1 :]))
+    return np.hstack(blocks)
+
+
+def _tensor_product(*factors: np.ndarray) -> np.ndarray:
+    def pair(left: np.ndarray, right: np.ndarray) -> np.ndarray:  # np.kron, but quicker
+        return (left[:, None, :, None] * right[:, None, :]).reshape(len(left) * len(right), -1)
+
+    return functools.reduce(pair, factors)

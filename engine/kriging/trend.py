@@ -1,0 +1,195 @@
+"""The mean of the field: a constant, a polynomial in the coordinates, and covariates."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import GeoSimError, require_between
+from ..core.grid import Box, Grid, box_shape
+from ..core.samples import Samples
+from ..core.task import Task
+from ..models.covariance import CovarianceModel
+from .local import Whitener
+from .system import System
+
+Covariate = Callable[[np.ndarray], np.ndarray]  # from (x, y, z) points to values; NaN if unknown
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The terms of the mean, and for Bayesian kriging the normal prior of their coefficients.
+
+    The terms are a constant, the powers of the coordinates up to `order`, and the covariates, the
+    last two measured from their mean at the samples. A prior gives one number for each term.
+    A covariate is a raster's path, or a function of points.
+    """
+
+    order: int | None = None
+    covariates: Sequence[Covariate] = ()
+    prior_mean: Sequence[float] | None = None
+    prior_stddev: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        require_between("trend order", self.order or 0, 0, 3)
+
+    @property
+    def is_constant(self) -> bool:
+        return not self.order and not self.covariates
+
+    def known_at(self, samples: Samples, task: Task) -> Samples:
+        """The samples at which every covariate has a value."""
+        known = np.ones(len(samples), bool)
+        for covariate in self.covariates:
+            known &= np.isfinite(covariate(samples.points))
+        if not known.any():
+            raise GeoSimError(
+                "The covariate rasters do not overlap the points. Check their extent and CRS."
+            )
+        if not known.all():
+            task.warn(f"Skipped {np.sum(~known):,} points where a covariate raster has no value.")
+        return samples.take(known)
+
+
+class Basis:
+    """The terms of a trend as columns, scaled to be near 1 at the samples."""
+
+    def __init__(self, trend: Trend, samples: Samples, task: Task) -> None:
+        self.trend = trend
+        self._center = samples.points.mean(axis=0)
+        axes = range(3 if samples.is_3d else 2)
+        self._products = [
+            list(product)
+            for degree in range(1, (trend.order or 0) + 1)
+            for product in itertools.combinations_with_replacement(axes, degree)
+        ]
+        self._offsets = [float(np.mean(each(samples.points))) for each in trend.covariates]
+        self.names = ["constant"] + ["".join("xyz"[i] for i in each) for each in self._products]
+        self.names += [f"covariate {number + 1}" for number in range(len(self._offsets))]
+        raw = self._raw(samples.points)
+        self.scales = np.sqrt(np.mean(raw**2, axis=0))
+        self.scales[
+            self.scales <= 1e-12 * np.abs([0] * (1 + len(self._products)) + self._offsets)
+        ] = 0
+        if not trend.is_constant:
+            samples.require(len(self.names) + 2, "This trend", "Use a lower order.")
+            if not self.scales.all() or np.linalg.cond(raw / self.scales) > 1e7:
+                raise GeoSimError(
+                    "The trend cannot be estimated: the points lie on a line, or a covariate is "
+                    "constant or repeats another. Use a lower trend order or fewer covariates."
+                )
+            task.info(f"Trend terms: {', '.join(self.names)}.")
+        self.at_samples = raw / self.scales
+
+    def _raw(self, points: np.ndarray) -> np.ndarray:
+        centered = points - self._center
+        return np.column_stack(
+            [np.ones(len(points))]
+            + [centered[:, product].prod(axis=1) for product in self._products]
+            + [each(points) - offset for each, offset in zip(self.trend.covariates, self._offsets)]
+        )
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self._raw(points) / self.scales
+
+    def in_box(self, grid: Grid, box: Box, offsets: np.ndarray | None = None) -> np.ndarray:
+        """The terms at a box's cells, on a last axis; averaged over `offsets` for blocks."""
+        if self.trend.is_constant:
+            return np.ones((1, 1, 1, 1))
+        centers = grid.centers_in(box)
+        shifts = np.zeros((1, 3)) if offsets is None else offsets
+        terms = np.mean([self(centers + shift) for shift in shifts], axis=0)
+        return terms.reshape(*box_shape(box), -1)
+
+    def residuals(self, values: np.ndarray) -> np.ndarray:
+        """What ordinary least squares leaves of the values."""
+        return values - self.at_samples @ np.linalg.lstsq(self.at_samples, values, rcond=None)[0]
+
+    def prior(self, samples: Samples, task: Task) -> tuple[np.ndarray, np.ndarray]:
+        """The prior mean and precision of the scaled coefficients.
+
+        By default the constant is near the data's mean and the others near 0, and each term may
+        vary as much as the data do.
+        """
+        count = len(self.names)
+        mean = np.r_[samples.mean, np.zeros(count - 1)]
+        stddev = np.full(count, samples.values.std() or 1.0)
+        for scaled, given in ((mean, self.trend.prior_mean), (stddev, self.trend.prior_stddev)):
+            if given is not None:
+                if len(given) != count:
+                    raise GeoSimError(
+                        f"The prior needs {count} numbers, one for each of {', '.join(self.names)}."
+                    )
+                scaled[:] = np.multiply(given, self.scales)
+        if not (np.all(stddev > 0) and np.isfinite([mean, stddev]).all()):
+            raise GeoSimError("The prior must be finite, with standard deviations above 0.")
+        task.info(f"Prior: {self.describe(mean, stddev)}.")
+        return mean, stddev**-2.0
+
+    def describe(self, coefficients: np.ndarray, stddev: np.ndarray) -> str:
+        terms = zip(self.names, coefficients / self.scales, stddev / self.scales)
+        return ", ".join(f"{name} {value:.5g} ± {spread:.2g}" for name, value, spread in terms)
+
+
+@dataclass(frozen=True, eq=False)
+class FittedTrend:
+    """Coefficients of a basis and their covariance, which is 0 for a known mean.
+
+    `doubt` is how far the coefficients may be from those of exact least squares.
+    """
+
+    basis: Basis
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    prior: tuple[np.ndarray, np.ndarray] | None = None
+    doubt: np.ndarray | None = None
+
+    @classmethod
+    def known(cls, basis: Basis, mean: float) -> FittedTrend:
+        return cls(basis, np.array([mean]), np.zeros((1, 1)))
+
+    @property
+    def is_known(self) -> bool:
+        return not self.covariance.any()
+
+    @property
+    def at_samples(self) -> np.ndarray:
+        return self.basis.at_samples @ self.coefficients
+
+
+def estimate_trend(
+    basis: Basis,
+    samples: Samples,
+    model: CovarianceModel,
+    exact: System | None,
+    task: Task,
+    bayesian: bool = False,
+) -> FittedTrend:
+    """Generalized least squares, once for the whole area (Vigsnes et al. 2017, section 7).
+
+    Without the `exact` system of all data it uses Vecchia's approximation, at two sizes.
+    """
+    prior = basis.prior(samples, task) if bayesian else None
+    prior_mean, precision = prior or np.zeros((2, len(basis.names)))
+    columns = np.column_stack([basis.at_samples, samples.values])
+
+    def solve(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        covariance = np.linalg.inv(products[:-1, :-1] + np.diag(precision))
+        return covariance @ (products[:-1, -1] + precision * prior_mean), covariance
+
+    def approximate(neighbors: int) -> tuple[np.ndarray, np.ndarray]:
+        whitened = Whitener(samples, model.metric, neighbors, task)(model, columns, task)[0]
+        return solve(whitened.T @ whitened)
+
+    doubt = None
+    if exact is not None:
+        coefficients, covariance = solve(exact.solve(columns.T) @ columns)
+    else:
+        neighbors = int(np.clip(1500 / len(samples) ** 0.28, 24, 100))
+        coefficients, covariance = approximate(neighbors)
+        doubt = coefficients - approximate(neighbors // 2)[0]
+    task.info(f"Estimated mean: {basis.describe(coefficients, np.sqrt(np.diag(covariance)))}.")
+    return FittedTrend(basis, coefficients, covariance, prior, doubt)
