@@ -1,0 +1,1 @@
+"""Statistics of ensembles and errors of simulation settings."""

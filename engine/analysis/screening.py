@@ -1,0 +1,90 @@
+"""What a limited neighborhood loses (Dimitrakopoulos and Luo 2004, eq. 16 to 19)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import require_between
+from ..core.grid import Grid
+from ..core.streams import stream
+from ..core.task import Task
+from ..kriging.system import System
+from ..models.covariance import CovarianceModel
+
+_KNOWN_SHARE = 120 / 440  # of the nodes around the target, as in the paper
+
+
+@dataclass(frozen=True, eq=False)
+class ScreeningLoss:
+    """For each number of `neighbors`, a column of losses with a row for each random configuration.
+
+    `upper_bound` is the relative loss of one neighbor against a full grid.
+    """
+
+    neighbors: np.ndarray
+    absolute: np.ndarray
+    relative: np.ndarray
+    upper_bound: float
+
+    def smallest_within(self, limit: float) -> int | None:
+        """The position of the smallest neighborhood whose worst relative loss is within a limit."""
+        within = np.flatnonzero(self.relative.max(axis=0) <= limit)
+        return int(within[0]) if len(within) else None
+
+
+def screening_loss(
+    model: CovarianceModel,
+    grid: Grid,
+    seed: int,
+    task: Task,
+    draws: int = 50,
+    most_per_sector: int = 10,
+) -> ScreeningLoss:
+    """The loss of the nearest few in each quadrant, or octant in 3-D, on the cells of a grid.
+
+    Each draw takes 120 of the 21 x 21 nodes around the target as known; in 3-D, as many of 11^3.
+    """
+    require_between("number of draws", draws, 1, 10_000)
+    require_between("number of neighbors for each quadrant", most_per_sector, 1, 25)
+    half = np.array([5, 5, 5] if grid.is_3d else [0, 10, 10])
+    offsets = np.indices(2 * half + 1).reshape(3, -1).T - half
+    offsets = offsets[offsets.any(axis=1)]
+    offsets = offsets[
+        np.argsort(np.linalg.norm(model.scaled(grid.lags(offsets)), axis=1), kind="stable")
+    ]
+    levels, rows, columns = offsets.T
+    # Each half-axis belongs to the quadrant that follows it, so that all are alike.
+    sectors = np.floor(np.arctan2(rows, columns) / (np.pi / 2) + 1e-9).astype(int) % 4
+    sectors += 4 * ((levels > 0) | ((levels == 0) & ((rows + columns) % 2 == 0) & grid.is_3d))
+    points, counts = grid.lags(offsets), np.arange(1, most_per_sector + 1)
+
+    def variances(chosen: np.ndarray) -> np.ndarray:
+        """The kriging variance given the first 1, 2, ... of these points: one factor holds all."""
+        ordered = np.vstack([points[chosen], np.zeros(3)])
+        factor = System(model, ordered, np.zeros(len(ordered)), task).matrix
+        return np.cumsum(factor[::-1, -1] ** 2)[::-1][1:]
+
+    def draw(number: int) -> np.ndarray:
+        generator = stream(seed, "screening", number)
+        known = np.sort(
+            generator.choice(len(points), round(_KNOWN_SHARE * len(points)), replace=False)
+        )
+        rank = np.cumsum(sectors[known, None] == np.arange(8), axis=0)[
+            np.arange(len(known)), sectors[known]
+        ]
+        order = np.argsort(rank, kind="stable")
+        given = variances(known[order])
+        near = given[np.searchsorted(rank[order], counts, "right") - 1]
+        relative = 1 - np.sqrt(given[-1] / near)
+        return np.array([near * relative, relative])
+
+    absolute, relative = np.swapaxes(task.map(draw, range(draws)), 0, 1)
+    full = variances(np.arange(len(points)))
+    return ScreeningLoss(
+        counts * (8 if grid.is_3d else 4),
+        absolute,
+        relative,
+        float(1 - np.sqrt(full[-1] / full[0])),
+    )

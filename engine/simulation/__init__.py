@@ -1,0 +1,1 @@
+"""Simulation methods and the driver that they share."""

@@ -1,0 +1,98 @@
+"""Conditioning by kriging (Journel 1974): simulate without data, then add the kriged misfit."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..core.grid import Grid
+from ..core.samples import Samples
+from ..core.task import Task, chunks
+from ..kriging.interpolator import Interpolator
+from ..kriging.local import earlier_neighbors
+from ..kriging.neighborhoods import Neighborhood
+from ..kriging.support import Support
+from ..kriging.system import System
+from ..kriging.trend import Basis, FittedTrend, Trend
+from ..models.covariance import CovarianceModel
+from .driver import fill_noise
+from .lattice import SPIRAL_FACTOR
+from .plan import Plan, Sweep
+from .search import flat, nearest_earlier, spiral
+from .stencils import single_steps, solve_sweep
+
+
+class PointExtension:
+    """Continues a field from the grid to points, so that any generator can be read at the data.
+
+    A point off the cell centers takes a slot after the cells, and is simulated from the cells
+    around it and from the near points simulated before it.
+    """
+
+    def __init__(
+        self, points: np.ndarray, cells: np.ndarray, model: CovarianceModel, grid: Grid, task: Task
+    ) -> None:
+        self._grid = grid
+        loose = np.random.default_rng(0).permutation(np.flatnonzero(cells < 0))
+        self.count = len(loose)
+        self.slots = cells.copy()
+        self.slots[loose] = grid.size + np.arange(self.count)
+        points = points[loose]
+        from_cells, from_points = (32, 16) if self.count <= 100_000 else (14, 8)
+        offsets = spiral(grid, model.metric, SPIRAL_FACTOR * from_cells)[0]
+        scaled = model.scaled(points - grid.points_at(np.zeros(3)))
+        earlier = earlier_neighbors(scaled, from_points, task)
+
+        def solve(part: slice) -> Sweep:
+            own = np.arange(part.start, part.stop)
+            nearest = np.clip(grid.position_of(points[part]).round(), 0, np.subtract(grid.shape, 1))
+            found = nearest_earlier(grid, nearest, offsets, from_cells)
+            nodes = nearest.astype(int)[:, None] + offsets[found]
+            others = np.column_stack([earlier[part], own])
+            slots = np.hstack([flat(grid, nodes), grid.size + others])
+            slots[np.hstack([found, others]) < 0] = -1
+            system = np.hstack([grid.points_at(nodes), points[others]])
+            runs = single_steps(grid.size + own, own - part.start)
+            return solve_sweep([model], runs, system, slots, 1, task)
+
+        self._plan = Plan(task.map(solve, chunks(self.count, 4096)))
+
+    def read(
+        self, fields: np.ndarray, seed: int, purpose: str, numbers: Sequence[int], task: Task
+    ) -> np.ndarray:
+        """The values at all points, from fields with simulated cells and free slots after them."""
+        if self.count:
+            fill_noise(fields[:, self._grid.size :], seed, f"{purpose} at points", numbers, task)
+            for field in fields:
+                self._plan.replay(field, task)
+        return fields[:, self.slots].astype(float)
+
+
+class Conditioner:
+    """Bends fields of mean 0 to the `residuals`, which lie on these `cells` or off the grid."""
+
+    def __init__(
+        self,
+        residuals: Samples,
+        cells: np.ndarray,
+        model: CovarianceModel,
+        grid: Grid,
+        exact: System | None,
+        task: Task,
+    ) -> None:
+        self._residuals, self._grid = residuals, grid
+        self.extension = PointExtension(residuals.points, cells, model, grid, task)
+        no_trend = FittedTrend.known(Basis(Trend(), residuals, task), 0.0)
+        self._interpolator = Interpolator(
+            residuals, no_trend, Support(model, grid), grid, Neighborhood(), exact, task
+        )
+        self._unreported = threading.Lock()
+
+    def apply(self, fields: np.ndarray, seed: int, numbers: Sequence[int], task: Task) -> None:
+        misfits = self._residuals.values - self.extension.read(fields, seed, "field", numbers, task)
+        cells = fields[:, : self._grid.size].reshape(-1, *self._grid.shape)
+        self._interpolator.sweep(misfits, [cells], task, keep=True)
+        if self._unreported.acquire(blocking=False):
+            self._interpolator.report(task)

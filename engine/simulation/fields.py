@@ -1,0 +1,93 @@
+"""Gaussian fields that are not built node by node, and so suit smooth models."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.errors import GeoSimError, require_choice
+from ..core.grid import Grid
+from ..core.streams import stream
+from ..core.task import Task, chunks
+from ..kriging.system import System
+from ..models.covariance import CovarianceModel
+from .circulant import fft_generator
+from .driver import Problem, Simulation, fill_noise
+from .gaussian import GaussianField, Generator
+from .turning_bands import TurningBands
+from .waves import add_waves
+
+GENERATORS = ("fft", "lu", "turning-bands", "spectral")
+MOST_LU_CELLS = 12_000
+
+
+@dataclass(frozen=True)
+class RandomField:
+    """A field by `fft`, `lu`, `turning-bands` or the `spectral` method, conditioned by kriging."""
+
+    method: str = "fft"
+
+    def __post_init__(self) -> None:
+        require_choice("method", self.method, GENERATORS)
+
+    def prepare(self, problem: Problem, task: Task) -> Simulation:
+        grid = problem.grid
+        if self.method == "lu" and grid.size > MOST_LU_CELLS:
+            raise GeoSimError(
+                f"LU simulation takes at most {MOST_LU_CELLS:,} cells, not {grid.size:,}. "
+                f"{grid.coarser_by(1.1 * grid.size / MOST_LU_CELLS)} Or choose the FFT method."
+            )
+        field = GaussianField(problem, task.part(0.5))
+        task.info(f"Method: {self.method}.")
+        if self.method == "fft":
+            generate = fft_generator(field.model, grid, problem.seed, task)
+        elif self.method == "lu":
+            generate = _lu_generator(field.model, grid, problem.seed, task)
+        else:
+            generate = self._sum_of_structures(field.model, grid, problem.seed, task)
+        return replace(field.conditioned(generate, task.part(0.5)), working_bytes=20)
+
+    def _sum_of_structures(
+        self, model: CovarianceModel, grid: Grid, seed: int, task: Task
+    ) -> Generator:
+        # The cardinal sine is a single cosine along each line, which is the spectral method.
+        adders = [
+            TurningBands(each, grid, task).add
+            if self.method == "turning-bands" and each.family != "cardinal_sine"
+            else functools.partial(add_waves, each, grid)
+            for each in model.structures
+        ]
+
+        def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
+            cells = fields[:, : grid.size]
+            fill_noise(cells, seed, "field", numbers, task)
+            cells *= np.float32(math.sqrt(model.nugget))
+
+            def draw(row: int) -> None:
+                generator = stream(seed, "structures", numbers[row])
+                for add in adders:
+                    add(generator, cells[row].reshape(grid.shape), task)
+
+            task.map(draw, range(len(numbers)))
+
+        return generate
+
+
+def _lu_generator(model: CovarianceModel, grid: Grid, seed: int, task: Task) -> Generator:
+    """The Cholesky factor of the covariance of all cells, times noise (Davis 1987)."""
+    grid.require_room(9 * grid.size, "The FFT method needs far less.")
+    factor = System(model, grid.centers_in(grid.box), np.zeros(grid.size), task).matrix
+    for rows in chunks(grid.size, 256):
+        factor[rows] = np.triu(factor[rows], rows.start)
+
+    def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
+        cells = fields[:, : grid.size]
+        fill_noise(cells, seed, "field", numbers, task)
+        cells[:] = cells.astype(float) @ factor
+        task.advance(1)
+
+    return generate

@@ -1,0 +1,218 @@
+"""Direct sampling (Mariethoz et al. 2010): each node copies a place in a training image whose
+surroundings look like its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.errors import GeoSimError, require_between
+from ..core.grid import Grid
+from ..core.jit import kernel
+from ..core.samples import MOST_CLASSES, Samples, snap
+from ..core.streams import stream
+from ..core.task import Task, chunks
+from .driver import Problem, Simulation, Variable
+from .lattice import SPIRAL_FACTOR
+from .paths import multigrid_levels
+from .search import NEVER, flat, nearest_earlier, spiral
+
+_STRIP = 64  # places of the image that are compared in one vectorized pass
+_STRIPS_A_ROUND = 8
+_OUTSIDE = 1e6  # unlike every value
+_MARGIN = 32  # cells around the grid within which samples still count
+
+
+@dataclass(frozen=True, eq=False)
+class DirectSampling:
+    """`image` has the axes (level, row, column), and NaN where it has no value. Its cells stand
+    for the grid's, one to one.
+
+    A place matches if the mean difference over the `neighbors` is at most `threshold`: the share
+    of differing classes, or for continuous values the difference over their range. After
+    `scan_fraction` of the image, the best place so far is taken. `categorical` is by default
+    true for an image of few whole numbers.
+    """
+
+    image: np.ndarray
+    categorical: bool | None = None
+    neighbors: int = 32
+    threshold: float = 0.05
+    scan_fraction: float = 0.25
+
+    def __post_init__(self) -> None:
+        require_between("number of neighbors", self.neighbors, 1, 256)
+        require_between("threshold", self.threshold, 0, 1)
+        require_between("scan fraction", self.scan_fraction, 1e-6, 1)
+
+    def prepare(self, problem: Problem, task: Task) -> Simulation:
+        problem.refuse_trend("Direct sampling")
+        grid, samples = problem.grid, problem.samples
+        image = np.array(self.image, float, ndmin=3)
+        if len(image) == 1 < grid.levels:
+            raise GeoSimError(
+                "A 3-D grid needs a training image with a band for each of its levels."
+            )
+        distinct = np.unique(image[np.isfinite(image)])
+        if len(distinct) < 2:
+            raise GeoSimError("The training image is constant or empty. Choose one with a pattern.")
+        is_few = len(distinct) <= MOST_CLASSES and np.all(distinct == np.round(distinct))
+        is_categorical = (
+            bool(is_few and len(distinct) <= 16) if self.categorical is None else self.categorical
+        )
+        if is_categorical and not is_few:
+            raise GeoSimError(
+                f"A training image of classes holds at most {MOST_CLASSES} whole numbers, but this "
+                f"has {len(distinct):,} values. Treat it as continuous."
+            )
+        task.info(f"The training image is read as {'classes' if is_categorical else 'continuous'}.")
+        classes = tuple(str(int(value)) for value in distinct) if is_categorical else None
+        # Classes lie at least 1 apart and other values at most 1, so one capped distance serves.
+        low, span = (0.0, 1.0) if is_categorical else (distinct[0], np.ptp(distinct))
+        coded = np.searchsorted(distinct, image) if is_categorical else (image - low) / span
+        coded = np.r_[
+            np.where(np.isfinite(image), coded, _OUTSIDE).ravel(), [_OUTSIDE] * _STRIP
+        ].astype(np.float32)
+
+        area, box, cells, known, known_values = grid, grid.box, None, np.zeros(0, int), np.zeros(0)
+        if samples is not None:
+            samples = _as_classes(samples, distinct, classes) if classes else samples
+            area, box = grid.reaching(samples.points, _MARGIN)
+            known = snap(samples, area, move=True)[1]
+            known, known_values = known[known >= 0], (samples.values[known >= 0] - low) / span
+            cells = snap(samples, grid, move=True)[1]
+            task.info(
+                f"{len(known):,} of {len(samples):,} samples are hard data: one for each cell."
+            )
+        area.require_room(40 + 12 * self.neighbors)
+        path, patterns = self._path(area, known, np.array(image.shape), problem.seed, task)
+        settings = (np.array(image.shape), np.array(area.shape), self.threshold, self.scan_fraction)
+
+        def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
+            def simulate(number: int) -> np.ndarray:
+                generator, field = (
+                    stream(problem.seed, "field", number),
+                    np.zeros(area.size, np.float32),
+                )
+                field[known] = known_values
+                for part in chunks(
+                    len(path), max(1, int(2e9 / (image.size * self.scan_fraction * self.neighbors)))
+                ):
+                    state = generator.integers(1, 1 << 62)
+                    _sample(coded, path[part], patterns[part], settings, np.uint64(state), field)
+                    task.advance((part.stop - part.start) / len(path) / len(numbers))
+                return (field.reshape(area.shape)[box] * span + low).astype(np.float32).ravel()
+
+            return [np.array(task.part(0).map(simulate, numbers))]
+
+        return Simulation(
+            [Variable(samples, cells, classes=classes)], draw, batch=2, working_bytes=16
+        )
+
+    def _path(
+        self, area: Grid, known: np.ndarray, image_shape: np.ndarray, seed: int, task: Task
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A multigrid path, and the offsets of each node's neighbors; zeros fill the rest."""
+        cells = replace(area, cell_width=1.0, cell_height=1.0, cell_depth=1.0)
+        generator, shape = stream(seed, "path"), np.array(area.shape)
+        levels = multigrid_levels(shape, np.eye(3), 0 * shape)
+        path = np.concatenate(
+            [flat(area, generator.permutation(level.nodes())) for level in levels]
+        )
+        path = path[~np.isin(path, known)]
+        ranks = np.full(area.shape, NEVER, np.int32)
+        ranks.flat[known], ranks.flat[path] = -1, np.arange(len(path))
+        offsets = spiral(cells, np.eye(3), 4 * SPIRAL_FACTOR * self.neighbors)[0]
+        offsets = offsets[
+            np.all(np.abs(offsets) <= (image_shape - 1) // 4 + (image_shape > 2), axis=1)
+        ]
+        table = np.vstack([offsets, [0, 0, 0]]).astype(np.int16)
+
+        def search(part: slice) -> np.ndarray:
+            nodes = area.indices_of(path[part])
+            return table[nearest_earlier(area, nodes, offsets, self.neighbors, ranks, part.start)]
+
+        none = np.zeros((0, self.neighbors, 3), np.int16)
+        return path, np.concatenate([none, *task.map(search, chunks(len(path), 1 << 13))])
+
+
+def _as_classes(samples: Samples, distinct: np.ndarray, classes: tuple[str, ...]) -> Samples:
+    unknown = np.setdiff1d(samples.values, distinct)
+    if len(unknown):
+        raise GeoSimError(
+            f"'{samples.name}' holds {unknown[0]:g}, which is no class of the training image "
+            f"({', '.join(classes)}). Recode the field, or treat the image as continuous."
+        )
+    return replace(samples, values=np.searchsorted(distinct, samples.values), classes=classes)
+
+
+@kernel
+def _add_differences(values: np.ndarray, wanted: float, totals: np.ndarray) -> None:
+    for i in range(len(totals)):
+        difference = abs(values[i] - wanted)
+        totals[i] += difference if difference < np.float32(1) else np.float32(1)
+
+
+@kernel
+def _next(state: np.uint64) -> np.uint64:
+    """Knuth's linear congruential step. Its upper 31 bits are used."""
+    return state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+
+
+@kernel
+def _sample(
+    image: np.ndarray,
+    path: np.ndarray,
+    patterns: np.ndarray,
+    settings: tuple[np.ndarray, np.ndarray, float, float],
+    state: np.uint64,
+    field: np.ndarray,
+) -> None:
+    """Scan random strips of the image in rounds, and pick fairly among a round's matches."""
+    size, shape, threshold, fraction = settings
+    shifts, wanted = np.empty(patterns.shape[1], np.int64), np.empty(patterns.shape[1], np.float32)
+    low, high, totals = np.empty(3, np.int64), np.empty(3, np.int64), np.empty(_STRIP, np.float32)
+    top = np.uint64(33)
+    for step in range(len(path)):
+        low[:], high[:], count = 0, 0, 0
+        for z, y, x in patterns[step]:
+            if z or y or x:
+                shifts[count] = (z * size[1] + y) * size[2] + x
+                wanted[count] = field[path[step] + (z * shape[1] + y) * shape[2] + x]
+                for axis, offset in enumerate((z, y, x)):
+                    low[axis], high[axis] = max(low[axis], -offset), max(high[axis], offset)
+                count += 1
+        levels, rows, columns = size - low - high  # where the whole pattern fits
+        strips = -(-columns // _STRIP)
+        accepted, best, ties, scanned, round_left = threshold * count + 1e-6, np.inf, 0, 0, 0
+        while (
+            ties == 0
+            or round_left
+            or (best > accepted and scanned < fraction * levels * rows * columns)
+        ):
+            round_left = (round_left or _STRIPS_A_ROUND) - 1
+            state = _next(state)
+            line, strip = divmod(np.int64(state >> top) % (levels * rows * strips), strips)
+            start = (
+                ((low[0] + line // rows) * size[1] + low[1] + line % rows) * size[2]
+                + low[2]
+                + strip * _STRIP
+            )
+            totals[:] = 0
+            for j in range(count):
+                _add_differences(image[start + shifts[j] :], wanted[j], totals)
+            width = min(_STRIP, columns - strip * _STRIP)
+            scanned += width
+            for i in range(width):
+                score = max(totals[i], accepted)
+                if score <= best and image[start + i] < _OUTSIDE:
+                    ties = 1 if score < best else ties + 1
+                    best, state = score, _next(state)
+                    if (state >> top) * np.uint64(ties) >> np.uint64(31) == 0:
+                        field[path[step]] = image[start + i]
+            if ties == 0 and scanned > 4 * len(image):  # the pattern fits only over NoData
+                low[:], count, scanned = 0, 0, 0
+                levels, rows, columns = size
+                strips = -(-columns // _STRIP)

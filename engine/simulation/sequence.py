@@ -1,0 +1,182 @@
+"""The settings that all sequential methods share, and the plans that follow from them."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.errors import GeoSimError, require_between, require_choice
+from ..core.grid import Grid
+from ..core.lanes import LANES
+from ..core.streams import stream
+from ..core.task import Task
+from ..models.covariance import CovarianceModel
+from .groups import HardData, Ranking
+from .lattice import plan_level
+from .paths import PATHS, Level, block_members, multigrid_levels, stages
+from .plan import Plan
+from .search import steps_of
+
+MOST_NEIGHBORS = 1024
+_KEPT_BYTES = 1e9
+
+
+@dataclass(frozen=True)
+class Sequential:
+    """Realizations take `paths` distinct paths in turn. The first `switch_level` levels of the
+    multigrid get a new random order in every realization."""
+
+    neighbors: int = 32
+    path: str = "lattice"
+    paths: int = 1
+    switch_level: int = 0
+
+    def __post_init__(self) -> None:
+        require_between("number of neighbors", self.neighbors, 1, MOST_NEIGHBORS)
+        require_choice("path", self.path, PATHS)
+        require_between("number of paths", self.paths, 1, 1_000_000)
+        require_between("switch level", self.switch_level, 0, 100)
+        if self.switch_level and self.path == "random":
+            raise GeoSimError(
+                "The random path has no levels to switch at. Set the switch level to 0, or choose "
+                "the lattice or multigrid path."
+            )
+
+    @property
+    def groups(self) -> tuple[int, str]:
+        """The size of the groups and the way to form them."""
+        return 1, "multigrid"
+
+
+class Sequencer:
+    """Makes each realization's plans. The first model's metric says which nodes are near.
+
+    `samples` are points and the cells that they lie on, if they are to be neighbors.
+    """
+
+    def __init__(
+        self,
+        settings: Sequential,
+        grid: Grid,
+        models: Sequence[CovarianceModel],
+        seed: int,
+        samples: tuple[np.ndarray, np.ndarray] | None = None,
+        metric_from: CovarianceModel | None = None,
+    ) -> None:
+        self._settings, self._grid, self._models, self._seed = settings, grid, models, seed
+        self._metric = (metric_from or models[0]).metric
+        self._steps = steps_of(grid, self._metric)
+        self._data = None if samples is None else HardData(*samples, grid, self._metric)
+        sample_count = 0 if samples is None else len(samples[0])
+        self._count = max(1, min(settings.neighbors, grid.size - 1 + sample_count))
+        self._group_size, grouping = settings.groups
+        self._block = None
+        if self._group_size > 1 and (grouping == "blocks" or self._group_size >= grid.size):
+            self._block = block_members(
+                self._group_size, Level.whole(np.array(grid.shape)), self._steps
+            )
+        self._is_regular = settings.path == "lattice" and self._group_size == 1 and samples is None
+        self._kept: dict[int, Plan] = {}
+        self._lock = threading.Lock()
+        if not self._is_regular or settings.switch_level:
+            shared = min(1, 0.05 + 8 * sample_count * self._count / grid.size)
+            stencil = (self._count + self._group_size) * (4 + 8 * len(models))
+            spiral = 0 if settings.path != "random" and self._block is None else 300
+            grid.require_room(
+                80 + spiral + stencil * (shared if settings.path == "lattice" else 1),
+                "SGS with the lattice path and conditioning by kriging needs far less.",
+            )
+
+    def _levels(self, path: int) -> list[Level]:
+        sides = np.ones(3, int) if self._block is None else self._block[0]
+        shape = -(-np.array(self._grid.shape) // sides)
+        if self._settings.path == "random":
+            return [Level.whole(shape)]
+        # The lattice path has no random order, so further paths start from another node.
+        moves = path > 0 and self._settings.path == "lattice"
+        anchor = stream(self._seed, "anchor", path).integers(shape) if moves else 0 * shape
+        return multigrid_levels(shape, self._steps * sides[:, None], anchor)
+
+    def _build(self, path: int, realization: int | None, task: Task) -> Plan:
+        """The constant levels of a path, or those that change with the `realization`."""
+        levels, switch = self._levels(path), self._settings.switch_level
+        shuffles: list[np.random.Generator | None] = [None] * len(levels)
+        if realization is not None:
+            shuffles = [stream(self._seed, "coarse levels", realization)] * min(switch, len(levels))
+            switch = 0
+        elif self._settings.path != "lattice":
+            shuffles = [stream(self._seed, "path", path, level) for level in range(len(levels))]
+        elif self._is_regular:
+            by_level = task.map(
+                lambda level: plan_level(
+                    level, self._grid, self._models, self._metric, self._count, task
+                ),
+                levels[switch:],
+            )
+            return Plan([sweep for sweeps in by_level for sweep in sweeps])
+        ranking, sweeps = Ranking(self._grid, self._metric, self._count, self._data), []
+        for index, stage in enumerate(
+            stages(levels, self._steps, shuffles, self._group_size, self._block)
+        ):
+            if index < switch:
+                ranking.enter(stage, task)
+            elif len(stage.corners):
+                share = min(1, len(stage.corners) * len(stage.members) / self._grid.size) * 0.7
+                sweeps += ranking.plan(stage, self._models, task.part(share))
+        return Plan(sweeps)
+
+    def constant_plan(self, path: int, task: Task) -> Plan:
+        """The plan of one path, which is kept if all paths' plans fit."""
+        plan = self._kept.get(path) or self._build(path, None, task)
+        if self._settings.paths == 1 or plan.nbytes * self._settings.paths < _KEPT_BYTES:
+            with self._lock:
+                self._kept.setdefault(path, plan)
+        return plan
+
+    def prepare(self, first: int, task: Task) -> None:
+        """Solve the plan of the first realization on all threads, and log its size."""
+        settings = self._settings
+        plan = self.constant_plan((first - 1) % settings.paths, task)
+        task.info(
+            f"The {settings.path} path with {self._count} neighbors takes {plan.stencil_count:,} "
+            f"sets of weights for {self._grid.size:,} cells."
+        )
+
+    def plans(self, numbers: Sequence[int], task: Task) -> Iterator[tuple[list[int], Plan]]:
+        """Plans to replay in this order, each with the positions in `numbers` that it is for."""
+        task = task.part(0)
+        paths = [(number - 1) % self._settings.paths for number in numbers]
+        if self._settings.switch_level:
+            for row, (number, path) in enumerate(zip(numbers, paths)):
+                yield [row], self._build(path, number, task)
+        for path in sorted(set(paths)):
+            yield (
+                [row for row, each in enumerate(paths) if each == path],
+                self.constant_plan(path, task),
+            )
+
+    def covariances(self, plans: list[Plan], cells: np.ndarray, task: Task) -> np.ndarray:
+        """Up to LANES columns of the exact covariance matrix of what these plans simulate.
+
+        Replaying multiplies noise by a matrix A, so the covariance is A A' (Nussbaumer et al.
+        2018, eq. 12 and 13).
+        """
+        columns = np.zeros((self._grid.size, LANES))
+        columns[cells, np.arange(len(cells))] = 1
+        for plan in reversed(plans):
+            plan.replay_transposed(columns, task)
+        for plan in plans:
+            plan.replay(columns, task)
+        return columns[:, : len(cells)]
+
+    def rough_error(self, task: Task) -> float:
+        """The SFN of the first realization's plans, from a few columns."""
+        grid = self._grid
+        cells = stream(0, "probes").choice(grid.size, min(LANES, grid.size), replace=False)
+        simulated = self.covariances([plan for _, plan in self.plans([1], task)], cells, task)
+        wanted = self._models[0].matrix(grid.centers(cells), grid.centers_in(grid.box)).T
+        return math.sqrt(np.sum((simulated - wanted) ** 2) / np.sum(wanted**2))

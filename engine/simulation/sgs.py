@@ -1,0 +1,109 @@
+"""Sequential Gaussian simulation on a constant path (Nussbaumer et al. 2018), and in groups."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import require_between, require_choice
+from ..core.grid import Grid
+from ..core.task import Task
+from ..models.covariance import CovarianceModel
+from .driver import Problem, Simulation, fill_noise
+from .gaussian import GaussianField
+from .sequence import MOST_NEIGHBORS, Sequencer, Sequential
+
+CONDITIONINGS = ("auto", "kriging", "sequential")
+GROUPINGS = ("multigrid", "blocks")
+
+_SCREEN_BADLY = ("gaussian", "cardinal_sine", "hyperbolic")
+_ACCEPTED_SFN = 0.05
+
+
+@dataclass(frozen=True)
+class Sgs(Sequential):
+    """`conditioning` is by `kriging`, whose ensemble mean is the kriging map, or `sequential`,
+    with the samples among each node's neighbors."""
+
+    conditioning: str = "auto"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("conditioning", self.conditioning, CONDITIONINGS)
+
+    def prepare(self, problem: Problem, task: Task) -> Simulation:
+        field, grid = GaussianField(problem, task.part(0.4)), problem.grid
+        residuals, samples = field.residuals, None
+        if residuals is not None:
+            # Kriging costs by the sample and a sequential plan by the cell.
+            is_dense = len(residuals) > max(20_000, grid.size / 4)
+            by_kriging = self.conditioning == "kriging" or (
+                self.conditioning == "auto" and not is_dense
+            )
+            task.info(f"Conditioning: {'kriging' if by_kriging else 'sequential'}.")
+            samples = None if by_kriging else (residuals.points, field.cells)
+        self._warn_if_model_is_missed(field.model, grid, task)
+        sequencer = Sequencer(self, grid, [field.model], problem.seed, samples)
+        sequencer.prepare(problem.numbers[0], task.part(0.4))
+        slots = grid.size + (0 if samples is None else len(field.cells))
+
+        def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
+            fill_noise(fields[:, : grid.size], problem.seed, "field", numbers, task)
+            if samples is not None and residuals is not None:
+                fields[:, grid.size :] = residuals.values
+            for rows, plan in sequencer.plans(numbers, task):
+                plan.replay_rows([fields[row, :slots] for row in rows], task)
+            task.advance(1)
+
+        if samples is None:
+            return field.conditioned(generate, task.part(0.2))
+        return field.simulation(generate, slots - grid.size)
+
+    def _warn_if_model_is_missed(self, model: CovarianceModel, grid: Grid, task: Task) -> None:
+        families = {
+            each.family
+            for each in model.structures
+            if each.family in _SCREEN_BADLY
+            or (each.family == "power_exponential" and each.shape > 1.9)
+        }
+        if not families:
+            return
+        side = 40 if grid.is_3d else 250  # a corner of a large grid tells enough
+        sizes: dict[str, Any] = {
+            name: min(getattr(grid, name), side) for name in ("columns", "rows", "levels")
+        }
+        error = Sequencer(self, replace(grid, mask=None, **sizes), [model], 1).rough_error(task)
+        if error > _ACCEPTED_SFN:
+            task.warn(
+                f"Near points screen far ones badly under the {' and '.join(sorted(families))} "
+                f"model: with these settings the realizations miss its covariance by about "
+                f"{100 * error:.0f} %. 'Gaussian random field' (gaussianfield) with the FFT or "
+                "spectral method does not."
+            )
+
+
+@dataclass(frozen=True)
+class Gsgs(Sgs):
+    """Generalized SGS (Dimitrakopoulos and Luo 2004): a group of nodes shares one neighborhood and
+    one factorization. Groups are blocks of about `group_size` nodes of each `multigrid` level, or
+    contiguous `blocks` of the grid. The default size is 0.8 of the neighborhood."""
+
+    group_size: int | None = None
+    grouping: str = "multigrid"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("grouping", self.grouping, GROUPINGS)
+        require_between("group size", self.groups[0], 1, MOST_NEIGHBORS)
+
+    @property
+    def groups(self) -> tuple[int, str]:
+        size = round(0.8 * self.neighbors) if self.group_size is None else self.group_size
+        return size, self.grouping
+
+    def prepare(self, problem: Problem, task: Task) -> Simulation:
+        task.info("Groups of about {} nodes, formed as {}.".format(*self.groups))
+        return super().prepare(problem, task)
