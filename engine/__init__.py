@@ -1,0 +1,84 @@
+"""GeoSim's engine: geostatistical simulation and kriging, without QGIS.
+
+    from geosim.engine import Points, simulate
+
+    simulate(Points("meuse.gpkg", "zinc"), realizations=100, output="zinc.tif")
+
+The names in `__all__` are the public interface, and keep working in later releases.
+"""
+
+from .analysis.statistics import CellStatistics
+from .core.errors import Canceled, GeoSimError
+from .core.grid import Grid
+from .core.task import Task
+from .io.area import Area
+from .io.kernel_file import read_kernels
+from .io.points import Points
+from .io.rasters import read_training_image
+from .io.staging import staged_files
+from .io.table import Table
+from .io.vectors import Polygons
+from .jobs.cluster import simulate_on_cluster
+from .jobs.kernels import fit_kernels
+from .jobs.kriging import krige
+from .jobs.precompile import precompile
+from .jobs.settings import covariance_error, neighborhood_size
+from .jobs.simulation import simulate
+from .jobs.summaries import summarize
+from .jobs.tables import import_points
+from .jobs.variograms import cross_validate, fit_variogram
+from .jobs.zones import summarize_zones
+from .kriging.neighborhoods import Neighborhood
+from .kriging.selection import Fitting
+from .kriging.trend import Trend
+from .models.formula import parse_variogram
+from .models.kernel_fitting import KernelFitting
+from .models.transforms import Distribution
+from .simulation.convolution import KernelSimulation
+from .simulation.cosimulation import Cosimulation
+from .simulation.direct import Dss
+from .simulation.fields import RandomField
+from .simulation.indicator import Sis
+from .simulation.multipoint import DirectSampling
+from .simulation.sgs import Gsgs, Sgs
+
+__all__ = [
+    "Area",
+    "Canceled",
+    "CellStatistics",
+    "Cosimulation",
+    "DirectSampling",
+    "Distribution",
+    "Dss",
+    "Fitting",
+    "GeoSimError",
+    "Grid",
+    "Gsgs",
+    "KernelFitting",
+    "KernelSimulation",
+    "Neighborhood",
+    "Points",
+    "Polygons",
+    "RandomField",
+    "Sgs",
+    "Sis",
+    "Table",
+    "Task",
+    "Trend",
+    "covariance_error",
+    "cross_validate",
+    "fit_kernels",
+    "fit_variogram",
+    "import_points",
+    "krige",
+    "neighborhood_size",
+    "parse_variogram",
+    "precompile",
+    "read_kernels",
+    "read_training_image",
+    "simulate",
+    "simulate_on_cluster",
+    "staged_files",
+    "summarize",
+    "summarize_zones",
+]

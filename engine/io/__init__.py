@@ -1,0 +1,1 @@
+"""Reading points and rasters; writing GeoTIFF."""

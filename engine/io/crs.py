@@ -1,0 +1,106 @@
+"""Coordinate reference systems, held as WKT. None is a plain plane."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio import warp
+from rasterio.crs import CRS
+from rasterio.errors import CRSError
+
+from ..core.errors import GeoSimError
+from ..core.task import chunks
+
+
+def as_wkt(crs: Any) -> str | None:
+    """WKT for a code such as 'EPSG:28992', a WKT or PROJ string, or another library's CRS."""
+    if not crs:
+        return None
+    try:
+        with rasterio.Env():
+            return str(CRS.from_user_input(crs).to_wkt(version="WKT2_2019"))
+    except CRSError as error:
+        raise GeoSimError(f"Unknown CRS ({error}). Use a code such as EPSG:28992.") from None
+
+
+def is_geographic(crs: str | None) -> bool:
+    return crs is not None and bool(CRS.from_wkt(crs).is_geographic)
+
+
+def require_projected(crs: str | None, what: str) -> None:
+    if is_geographic(crs):
+        raise GeoSimError(
+            f"The {what} is in longitude/latitude, where distances are not uniform. Use a "
+            "projected "
+            "CRS, or leave it empty to have one chosen."
+        )
+
+
+def differ(first: str | None, second: str | None) -> bool:
+    """Whether reprojection is needed. A layer without a CRS is taken to be in the other's."""
+    return bool(
+        first and second and first != second and CRS.from_wkt(first) != CRS.from_wkt(second)
+    )
+
+
+def name_of(crs: str) -> str:
+    return crs.split('"')[1]
+
+
+def local_metric(longitudes: np.ndarray, latitudes: np.ndarray) -> str:
+    """The UTM zone of the places, or if they spread wider, an equidistant projection on them."""
+    if np.abs(latitudes).max() > 90 or np.abs(longitudes).max() > 360:
+        raise GeoSimError(
+            "The layer's CRS is longitude/latitude, but its coordinates are no degrees. Assign "
+            "the layer its true CRS, or check that x and y are not swapped."
+        )
+    # A mean of directions, which also holds across the antimeridian.
+    longitude = np.degrees(np.angle(np.exp(1j * np.radians(longitudes)).mean()))
+    latitude = (latitudes.min() + latitudes.max()) / 2
+    if (
+        np.abs((longitudes - longitude + 180) % 360 - 180).max() < 4
+        and np.abs(latitudes).max() < 80
+    ):
+        zone = int((longitude + 180) // 6) % 60 + 1
+        return str(as_wkt(f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}"))
+    wkt = str(
+        as_wkt(f"+proj=aeqd +lat_0={latitude:.2f} +lon_0={longitude:.2f} +datum=WGS84 +units=m")
+    )
+    return wkt.replace('"unknown"', '"Local azimuthal equidistant"', 1)
+
+
+def reproject(points: np.ndarray, source: str | None, target: str | None) -> np.ndarray:
+    """Points with their x and y in the target CRS. Elevations stay."""
+    if not differ(source, target):
+        return points
+    moved, systems = points.copy(), (CRS.from_wkt(source), CRS.from_wkt(target))
+    try:
+        for part in chunks(len(points), 1 << 16):
+            moved[part, :2] = np.transpose(
+                warp.transform(*systems, points[part, 0], points[part, 1])
+            )
+    except Exception as error:  # GDAL's errors have no public class
+        raise _misplaced(source, target, str(error)) from None
+    if not np.isfinite(moved[:, :2]).all():
+        raise _misplaced(source, target, "some points lie outside its area")
+    return moved
+
+
+def _misplaced(source: str | None, target: str | None, reason: str) -> GeoSimError:
+    return GeoSimError(
+        f"Cannot reproject from {name_of(str(source))} to {name_of(str(target))}: {reason}. "
+        "Check that each layer has its true CRS, and that the layers overlap."
+    )
+
+
+def outline(bounds: tuple[float, ...]) -> np.ndarray:
+    """Points along the edges of (west, south, east, north), which may bend when reprojected."""
+    west, south, east, north = bounds
+    xs, ys = np.meshgrid(np.linspace(west, east, 21), np.linspace(south, north, 21))
+    return np.column_stack([xs.ravel(), ys.ravel(), np.zeros(xs.size)])
+
+
+def bounds_of(points: np.ndarray) -> tuple[float, ...]:
+    return (*map(float, points[:, :2].min(axis=0)), *map(float, points[:, :2].max(axis=0)))

@@ -1,0 +1,254 @@
+"""Writing GeoTIFF. docs/formats.md describes the layout and the tags."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import math
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from rasterio.crs import CRS
+from rasterio.errors import NotGeoreferencedWarning
+from rasterio.windows import Window
+
+from ..core.errors import GeoSimError
+from ..core.grid import Grid
+from ..core.task import Task, chunks
+from .rasters import FORMAT_VERSION, small_cache
+from .staging import Staging, write_failure
+from .styles import class_color, class_style, color_limits, ramp_style
+from .vectors import geotransform
+
+MOST_BANDS = 65_535
+_FIXED_OPTIONS = {"tiled": "YES", "interleave": "BAND", "photometric": "MINISBLACK"}
+
+
+@dataclass(frozen=True)
+class Content:
+    """What a raster holds. Each of its `layers`, given by description, has a band for each level.
+
+    `numbers` are those of realizations. `classes` maps codes to names. `run` is how it was made.
+    """
+
+    kind: str
+    name: str
+    layers: Sequence[str]
+    numbers: Sequence[int] | None = None
+    classes: dict[int, str] | None = None
+    run: Mapping[str, Any] = field(default_factory=dict)
+
+
+def class_codes(names: Sequence[str]) -> dict[int, str]:
+    """Whole numbers stand for themselves. Other names count from 1."""
+    are_numbers = all(re.fullmatch(r"-?\d{1,7}", name) and str(int(name)) == name for name in names)
+    return {int(name) if are_numbers else position + 1: name for position, name in enumerate(names)}
+
+
+def parse_options(text: str | None) -> dict[str, str]:
+    """GDAL creation options such as 'COMPRESS=DEFLATE|PREDICTOR=3'."""
+    options = {}
+    for option in re.split(r"[|\s,;]+", (text or "").replace("-co ", " ").strip()):
+        name, _, value = option.lower().partition("=")
+        is_reserved = name in (
+            "driver",
+            "width",
+            "height",
+            "count",
+            "crs",
+            "transform",
+            "dtype",
+            "nodata",
+            "mode",
+            "fp",
+        )
+        if option and (not value or is_reserved):
+            raise GeoSimError(
+                f"'{option}' is no GDAL creation option. Write them like "
+                "COMPRESS=DEFLATE|PREDICTOR=3."
+            )
+        if option:
+            options[name] = value.upper()
+    return options
+
+
+def reserve(
+    staging: Staging, path: str | Path, grid: Grid, layers: int, options: Mapping[str, str]
+) -> Path:
+    """Check, before any work is done, that a raster can be written. Returns where to write it."""
+    if Path(path).suffix.lower() not in (".tif", ".tiff"):
+        raise GeoSimError(
+            f"Rasters are written as GeoTIFF. Give {Path(path).name} the ending .tif."
+        )
+    if layers * grid.levels > MOST_BANDS:
+        raise GeoSimError(
+            f"A GeoTIFF holds at most {MOST_BANDS:,} bands, but this needs "
+            f"{layers * grid.levels:,}. "
+            f"Ask for at most {MOST_BANDS // grid.levels:,} realizations a file, and continue in "
+            "another with a later first realization; or use fewer levels."
+        )
+    padded = math.prod(-(-length // _tile(length)) * _tile(length) for length in grid.shape[1:])
+    size = 4 * padded * grid.levels * layers * (0.5 if "compress" in options else 1)
+    return staging.stage(
+        path, size, lambda excess: f"{grid.coarser_by(1.1 * excess)} Or ask for fewer realizations."
+    )
+
+
+def _tile(length: int) -> int:
+    """A side of at most 256 cells, and a multiple of 16, that wastes little on padding."""
+    return 16 * math.ceil(length / math.ceil(length / 256) / 16)
+
+
+class GeoTiff:
+    """An open output. Values are floats with NaN for NoData, whatever the file's own type."""
+
+    def __init__(self, dataset: Any, grid: Grid, task: Task) -> None:
+        self._dataset, self._grid, self._task = dataset, grid, task
+        self.shown: list[np.ndarray] = []  # some values of the first layer, to scale the colors
+
+    def write(
+        self, layer: int, values: np.ndarray, level: int = 0, row: int = 0, column: int = 0
+    ) -> None:
+        """Write values of shape (levels, rows, columns) at a place in a layer."""
+        dataset, first = self._dataset, layer * self._grid.levels + level + 1
+        if layer == 0:
+            self.shown.append(values.flat[:: self._grid.size // 100_000 + 1])
+        rows_at_once = (
+            max(1, (1 << 22) // values.shape[2] // dataset.block_shapes[0][0])
+            * dataset.block_shapes[0][0]
+        )
+        for band, plane in enumerate(values, first):
+            for rows in chunks(len(plane), rows_at_once):
+                self._task.check()
+                part = plane[rows]
+                if dataset.dtypes[0] != "float32":
+                    part = np.where(np.isnan(part), dataset.nodata, part)
+                window = Window(column, row + rows.start, part.shape[1], part.shape[0])
+                with _failing_clearly():
+                    dataset.write(
+                        part.astype(dataset.dtypes[0], copy=False)[None], [band], window=window
+                    )
+
+
+@contextmanager
+def _failing_clearly() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # GDAL's errors have no public class
+        raise write_failure(str(error.__cause__ or error)) from None
+
+
+@contextmanager
+def open_geotiff(
+    path: Path, grid: Grid, content: Content, options: Mapping[str, str], task: Task
+) -> Iterator[GeoTiff]:
+    """Write a raster, and beside it a QGIS style."""
+    classes = content.classes
+    dtype, nodata = "float32", math.nan
+    if classes:
+        dtype, nodata = (
+            ("uint8", 255) if all(0 <= code < 255 for code in classes) else ("int32", -(2**31))
+        )
+    layout = {
+        **_FIXED_OPTIONS,
+        "bigtiff": "IF_SAFER",
+        "blockxsize": _tile(grid.columns),
+        "blockysize": _tile(grid.rows),
+    }
+    if "compress" in options:
+        layout["num_threads"] = task.threads
+    profile = {
+        "width": grid.columns,
+        "height": grid.rows,
+        "count": len(content.layers) * grid.levels,
+        "transform": geotransform(grid),
+        "crs": grid.crs and CRS.from_wkt(grid.crs),
+    }
+    with small_cache, rasterio.Env(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)  # cells of size 1 at the origin
+        with _failing_clearly():
+            dataset = rasterio.open(
+                path, "w", "GTiff", dtype=dtype, nodata=nodata, **profile, **{**layout, **options}
+            )
+        try:
+            if options.get("compress", "NONE") != "NONE" and dataset.compression is None:
+                raise GeoSimError(
+                    f"GDAL does not know the compression {options['compress']}. Try DEFLATE or LZW."
+                )
+            _describe(dataset, grid, content)
+            output = GeoTiff(dataset, grid, task)
+            yield output
+        except BaseException:
+            with suppress(Exception):  # the first error is the one to tell
+                dataset.nodata = None  # or closing would first fill the rest of the file with it
+                dataset.close()
+            raise
+        with _failing_clearly():
+            dataset.close()
+            if "sparse_ok" not in options:
+                _verify(path)
+    style = (
+        class_style(classes) if classes else ramp_style(*color_limits(np.concatenate(output.shown)))
+    )
+    path.with_suffix(".qml").write_text(style, encoding="utf-8")
+
+
+def _verify(path: Path) -> None:
+    """GDAL does not report a disk that fills up while it closes a file, so look for every tile."""
+    length = path.stat().st_size
+    with rasterio.open(path) as dataset:
+        tiles = [f"{column}_{row}" for (row, column), _ in dataset.block_windows(1)]
+        for band, tile in itertools.product(dataset.indexes, tiles):
+            start, size = (
+                int(dataset.get_tag_item(f"BLOCK_{item}_{tile}", "TIFF", band) or 0)
+                for item in ("OFFSET", "SIZE")
+            )
+            if not size or start + size > length:
+                raise OSError("the file is incomplete")
+
+
+def _describe(dataset: Any, grid: Grid, content: Content) -> None:
+    tags = {
+        "GEOSIM_FORMAT": FORMAT_VERSION,
+        "GEOSIM_CONTENT": content.kind,
+        "GEOSIM_FIELD": content.name,
+        "GEOSIM_RUN": json.dumps(content.run),
+    }
+    tags |= {
+        f"GEOSIM_{key.upper()}": content.run[key]
+        for key in ("seed", "variogram")
+        if content.run.get(key) is not None
+    }
+    if grid.is_3d:
+        tags["GEOSIM_LEVELS"] = json.dumps(
+            {"levels": int(grid.levels), "bottom": grid.bottom, "cell_depth": grid.cell_depth}
+        )
+    if content.classes:
+        colors = {code: class_color(position) for position, code in enumerate(content.classes)}
+        entries = [
+            {"code": code, "name": name, "color": colors[code]}
+            for code, name in content.classes.items()
+        ]
+        tags["GEOSIM_CLASSES"] = json.dumps(entries)
+        if dataset.count == 1 and dataset.dtypes[0] == "uint8":  # TIFF has a palette only then
+            dataset.write_colormap(
+                1, {code: tuple(bytes.fromhex(color[1:])) for code, color in colors.items()}
+            )
+    dataset.update_tags(**tags)
+    for layer, description in enumerate(content.layers):
+        for level, elevation in enumerate(grid.elevations):
+            band = layer * grid.levels + level + 1
+            dataset.set_band_description(
+                band, description + f", elevation {elevation:.10g}" * grid.is_3d
+            )
+            own: dict[str, Any] = {"ELEVATION": repr(float(elevation))} if grid.is_3d else {}
+            if content.numbers is not None:
+                own["REALIZATION"] = content.numbers[layer]
+            dataset.update_tags(band, **own)

@@ -1,0 +1,109 @@
+"""Named columns, with or without geometry: what every source of points is first turned into."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.errors import GeoSimError
+from ..core.task import Task
+from .numbers import read_numbers, tidy
+
+# In order of preference, and without case, punctuation or units.
+_PLANE_NAMES = {
+    "x": "x easting east xcoord xcoordinate coordx xlocation xloc pointx xutm utmx utme utmeasting "
+    "xm rechtswert e",
+    "y": "y northing north ycoord ycoordinate coordy ylocation yloc pointy yutm utmy utmn "
+    "utmnorthing ym hochwert n",
+}
+_DEGREE_NAMES = {
+    "x": "longitude lon long lng decimallongitude",
+    "y": "latitude lat decimallatitude",
+}
+
+
+def plain_name(name: Any) -> str:
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", tidy(name).casefold())
+
+
+def usual_name(axis: str, names: Iterable[str]) -> str | None:
+    """The column that holds the x or y coordinate, going by its name."""
+    plain = {plain_name(name): name for name in reversed(list(names))}
+    long_names, _, letter = _PLANE_NAMES[axis].rpartition(" ")
+    wanted = f"{long_names} {_DEGREE_NAMES[axis]} {letter}".split()
+    return next((plain[name] for name in wanted if name in plain), None)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`coordinates` has a row (x, y, z) for each record, with NaN for what is missing.
+
+    `path` is the file that it came from, which no output may replace.
+    """
+
+    columns: Mapping[str, Any]
+    coordinates: np.ndarray | None = None
+    crs: str | None = None
+    path: str | None = None
+    decimal_mark: str | None = None
+
+    def name_of(self, field: str) -> str:
+        """The column of that name, or else the only one that differs in case or spacing alone."""
+        if field in self.columns:
+            return field
+        for simplify in (lambda name: tidy(name).casefold(), plain_name):
+            matches = [name for name in self.columns if simplify(name) == simplify(field)]
+            if len(matches) == 1:
+                return matches[0]
+        raise GeoSimError(f"There is no field '{field}'. Choose one of: {', '.join(self.columns)}.")
+
+    def numbers(self, field: str, task: Task) -> np.ndarray:
+        """A column as floats, with NaN for what is missing or no number."""
+        values, unreadable = read_numbers(
+            field, self.columns[self.name_of(field)], self.decimal_mark
+        )
+        if unreadable:
+            if not np.isfinite(values).any():
+                raise GeoSimError(
+                    f"'{field}' holds text such as '{unreadable[0][:40]}', and no numbers. Choose "
+                    "a "
+                    "numeric field."
+                )
+            task.warn(
+                f"Skipped {len(unreadable):,} entries of '{field}' that are no numbers, such as "
+                f"'{unreadable[0][:40]}'. To use them, replace them by numbers."
+            )
+        return values
+
+    def positions(
+        self, x_field: str | None, y_field: str | None, z_field: str | None, task: Task
+    ) -> tuple[np.ndarray, str | None]:
+        """The coordinates and their CRS, from the named fields, the geometry or the usual names."""
+        crs = self.crs
+        if self.coordinates is not None and not (x_field or y_field):
+            coordinates = np.array(self.coordinates, float)
+        else:
+            x_field, y_field = (
+                x_field or usual_name("x", self.columns),
+                y_field or usual_name("y", self.columns),
+            )
+            if not (x_field and y_field):
+                raise GeoSimError(
+                    "The table has no geometry, and no columns with names such as x and y or "
+                    "longitude and latitude. Set the X and Y fields; it has "
+                    f"{', '.join(self.columns)}."
+                )
+            task.info(f"Coordinates: the columns '{x_field}' and '{y_field}'.")
+            x, y = self.numbers(x_field, task), self.numbers(y_field, task)
+            coordinates = np.column_stack([x, y, np.full(len(x), np.nan)])
+            fits_globe = not (np.any(np.abs(x) > 360) or np.any(np.abs(y) > 90))
+            if crs is None and fits_globe and plain_name(x_field) in _DEGREE_NAMES["x"].split():
+                task.warn("The columns are named longitude and latitude, so WGS 84 is assumed.")
+                crs = "EPSG:4326"
+        if z_field:
+            coordinates[:, 2] = self.numbers(z_field, task)
+        return coordinates, crs

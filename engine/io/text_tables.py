@@ -1,0 +1,246 @@
+"""Tables as people save them: delimited text, Excel workbooks and Geo-EAS files."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import GeoSimError
+from ..core.task import Task
+from .numbers import decimal_mark, is_number, tidy
+from .table import Table, usual_name
+
+TABLE_SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".txt",
+    ".dat",
+    ".gslib",
+    ".eas",
+    ".prn",
+    ".xyz",
+    ".xlsx",
+    ".xlsm",
+)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SNIFFED_ROWS = 200
+
+Rows = list[list[Any]]
+
+
+def read_table(
+    path: str | Path,
+    task: Task,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Table:
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise GeoSimError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise GeoSimError(f"{path} is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        rows = _workbook_rows(data, sheet, task)
+    else:
+        text = re.sub(r"\r+\n?", "\n", _decode(data, encoding, task)).rstrip("\x1a\x00")
+        rows = _geo_eas_rows(text) or _delimited_rows(text, task)
+    names, records = _split_header(rows, task)
+    columns = dict(zip(names, itertools.zip_longest(*records, [None] * len(names))))
+    decimal = decimal or decimal_mark(cell for row in records[:2000] for cell in row)
+    return Table(
+        {name: cells[:-1] for name, cells in columns.items()}, None, None, str(path), decimal
+    )
+
+
+def _decode(data: bytes, encoding: str | None, task: Task) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:  # UTF-16 without its mark
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8-sig")
+    except LookupError:
+        raise GeoSimError(f"Unknown encoding '{encoding}'. Use a name such as cp1250.") from None
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise GeoSimError(
+                f"The file is not valid {encoding} at byte {error.start}. Choose another encoding."
+            ) from None
+        text = data.decode("cp1252", "replace")
+        example = re.findall(r"\w*[^\x00-\x7f]\w*", text)[0]
+        task.warn(
+            f"The file is not UTF-8, so it is read as Windows-1252, which gives '{example}'. If "
+            "that looks wrong, import it with its encoding set. Numbers are not affected."
+        )
+    if "\x00" in text.rstrip("\x00"):
+        raise GeoSimError("The file is no text table. Save it as CSV or .xlsx.")
+    return text
+
+
+def _geo_eas_rows(text: str) -> Rows | None:
+    """A title, the number of columns, one name a line, and then the values."""
+    lines = text.split("\n")
+    count = re.fullmatch(r"\s*(\d+)(\s+[-+\d.eE]+)*\s*", lines[1]) if len(lines) > 3 else None
+    names = [line.strip() for line in lines[2 : 2 + int(count[1])]] if count else []
+    if not names or any(not name or all(map(is_number, name.split())) for name in names):
+        return None
+    values = [line.replace(",", " ").split() for line in lines[2 + len(names) :]]
+    return [names, *values] if any(len(row) == len(names) for row in values[:5]) else None
+
+
+def _delimited_rows(text: str, task: Task) -> Rows:
+    def split(part: str, delimiter: str) -> Any:
+        lines = io.StringIO(re.sub(r"(?m)^ +| +$", "", part) if delimiter == " " else part)
+        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+    def merit(delimiter: str) -> tuple[bool, int]:
+        """Whether a header spans the commonest width, and the rows of that width."""
+        rows = [
+            row
+            for row in itertools.islice(split(text[:100_000], delimiter), _SNIFFED_ROWS)
+            if len(row) > 1
+        ]
+        width, count = Counter(map(len, rows)).most_common(1)[0] if rows else (0, 0)
+        return any(_names_coordinates(row) for row in rows), count * any(
+            len(row) >= width and not any(map(is_number, row)) for row in rows
+        ) or count // 2
+
+    try:
+        if declared := re.match(r'"?sep=(.)"?\s*\n', text):
+            delimiter, text = declared[1], text[declared.end() :]
+        else:
+            delimiter = max("\t;|, ", key=merit)
+        rows: Rows = []
+        reader = split(text, delimiter)
+        for row in reader:
+            if len(rows) % 50_000 == 0:
+                task.check()
+            rows.append(row)
+    except csv.Error as error:
+        raise GeoSimError(
+            f"The file is no readable table ({error}). Look for a stray quotation mark."
+        ) from None
+    last = rows[-1][-1] if rows and rows[-1] else ""
+    if last.count("\n") > 0 and text.count('"') % 2:
+        raise GeoSimError(
+            f"A quotation mark in row {len(rows)} is never closed. Close or remove it."
+        )
+    return rows
+
+
+def _workbook_rows(data: bytes, sheet: str | None, task: Task) -> Rows:
+    try:
+        import openpyxl
+    except ImportError:
+        raise GeoSimError(
+            "Reading Excel files needs the Python package openpyxl. Install it, or save the sheet "
+            "as CSV."
+        ) from None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            sheets = {}
+            for page in book.worksheets:
+                page.reset_dimensions()
+                if page.title == sheet or (sheet is None and page.sheet_state == "visible"):
+                    sheets[page.title] = [list(row) for row in page.iter_rows(values_only=True)]
+    except Exception as error:  # openpyxl passes on whatever its parsers raise
+        raise GeoSimError(
+            f"The workbook cannot be read ({error}). Save it again as .xlsx or CSV."
+        ) from None
+    if not sheets:
+        raise GeoSimError(
+            f"There is no sheet '{sheet}'. Choose one of: {', '.join(book.sheetnames)}."
+        )
+    located = [
+        name for name, rows in sheets.items() if any(map(_names_coordinates, rows[:_SNIFFED_ROWS]))
+    ]
+    chosen = located[0] if located else max(sheets, key=lambda name: len(sheets[name]))
+    if len(sheets) > 1:
+        (task.warn if len(located) > 1 else task.info)(
+            f"Reading the sheet '{chosen}' of {', '.join(sheets)}. Import the table to choose "
+            "another."
+        )
+    return sheets[chosen]
+
+
+def _names_coordinates(row: list[Any]) -> bool:
+    names = [cell for cell in row if isinstance(cell, str)]
+    return usual_name("x", names) is not None and usual_name("y", names) is not None
+
+
+def _split_header(rows: Rows, task: Task) -> tuple[list[str], Rows]:
+    """The column names, and the records. Titles, comments and blank rows are dropped."""
+
+    def filled(row: list[Any]) -> int:
+        return sum(bool(tidy(cell)) for cell in row)
+
+    head = rows[:_SNIFFED_ROWS]
+    first = next(
+        (
+            i
+            for i, row in enumerate(head)
+            if sum(map(is_number, row)) >= max(2, filled(row) / 4) and not _names_coordinates(row)
+        ),
+        None,
+    )
+    if first is None:
+        raise GeoSimError(
+            "The file holds no rows with two or more numbers, so no coordinates. Check that it is "
+            "a table."
+        )
+    position = max(
+        range(first), key=lambda i: (_names_coordinates(head[i]), filled(head[i])), default=None
+    )
+    if position is None or filled(head[position]) < 2:
+        task.warn("The table has no header, so its columns are named column1, column2 and so on.")
+        header, position = [""] * len(head[first]), first - 1
+    else:
+        header = [tidy(cell) for cell in head[position]]
+        header[0] = header[0].lstrip("# ")
+    records = []
+    for number, row in enumerate(rows[position + 1 :], position + 2):
+        start = row[0] if row and isinstance(row[0], str) else ""
+        if not any(tidy(cell) for cell in row) or (
+            start.startswith("#") and filled(row) < len(header) / 2 + 1
+        ):
+            continue
+        if len(row) > len(header) and filled(row[len(header) :]):
+            raise GeoSimError(
+                f"Row {number} has {len(row)} cells, but the header has {len(header)}. Put "
+                "quotation "
+                "marks around values that hold the separator, such as decimal commas."
+            )
+        if (number > position + 2 + _SNIFFED_ROWS and start != header[0]) or [
+            tidy(cell) for cell in row
+        ] != header:
+            records.append(row)
+    while not header[-1] and not any(filled(row[len(header) - 1 :]) for row in records):
+        header.pop()
+    names: list[str] = []
+    for index, name in enumerate(header):
+        name = " ".join(name.split()) or f"column{index + 1}"
+        if name.casefold() in map(str.casefold, names):
+            task.warn(
+                f"Two columns are named '{name}'. The later one becomes '{name}_{index + 1}'."
+            )
+            name = f"{name}_{index + 1}"
+        names.append(name)
+    return names, records

@@ -1,0 +1,50 @@
+"""Joining the files of one ensemble in a GDAL virtual raster."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from collections.abc import Mapping, Sequence
+from html import escape
+from pathlib import Path
+
+from .rasters import Raster
+
+_TYPES = {"float32": "Float32", "uint8": "Byte", "int32": "Int32"}
+
+
+def write_vrt(path: Path, parts: Sequence[Path], folder: Path) -> None:
+    """The bands of all parts in order, with their tags. Parts are named relative to `folder`."""
+    bands: list[str] = []
+    for part in parts:
+        with Raster.open(part) as raster:
+            dataset, name = raster.dataset, escape(part.relative_to(folder).as_posix())
+            for band, description in enumerate(dataset.descriptions, 1):
+                bands.append(
+                    f'<VRTRasterBand dataType="{_TYPES[dataset.dtypes[0]]}" '
+                    f'band="{len(bands) + 1}">'
+                    f"<Description>{escape(description)}</Description>{_metadata(dataset.tags(band))}"
+                    f"<NoDataValue>{dataset.nodata}</NoDataValue><SimpleSource>"
+                    f'<SourceFilename relativeToVRT="1">{name}</SourceFilename>'
+                    f"<SourceBand>{band}</SourceBand></SimpleSource></VRTRasterBand>"
+                )
+            last = int(dataset.tags(dataset.count)["REALIZATION"])
+    with Raster.open(parts[0]) as raster:
+        dataset, tags = raster.dataset, raster.dataset.tags()
+        run = json.loads(tags["GEOSIM_RUN"])
+        run["realizations"][1] = last
+        head = (
+            f'<VRTDataset rasterXSize="{dataset.width}" rasterYSize="{dataset.height}">'
+            f"<SRS>{escape(raster.crs or '')}</SRS>"
+            f"<GeoTransform>{', '.join(map(repr, dataset.transform.to_gdal()))}</GeoTransform>"
+            + _metadata({**tags, "GEOSIM_RUN": json.dumps(run)})
+        )
+    path.write_text("\n".join([head, *bands, "</VRTDataset>\n"]), encoding="utf-8")
+    shutil.copyfile(parts[0].with_suffix(".qml"), path.with_suffix(".qml"))
+
+
+def _metadata(tags: Mapping[str, str]) -> str:
+    items = "".join(
+        f'<MDI key="{escape(key)}">{escape(value)}</MDI>' for key, value in tags.items()
+    )
+    return f"<Metadata>{items}</Metadata>"

@@ -1,0 +1,1 @@
+"""One function for each toolbox entry: from inputs to finished files."""

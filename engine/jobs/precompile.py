@@ -1,0 +1,64 @@
+"""Compiling ahead of time."""
+
+from __future__ import annotations
+
+import functools
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from ..core.samples import Samples
+from ..core.task import Task, running
+from ..io.area import Area
+from ..kriging.neighborhoods import Neighborhood
+from ..models.kernel_fitting import KernelFitting
+from ..models.transforms import Distribution
+from ..simulation.convolution import KernelSimulation
+from ..simulation.direct import Dss
+from ..simulation.driver import Method
+from ..simulation.fields import RandomField
+from ..simulation.indicator import Sis
+from ..simulation.multipoint import DirectSampling
+from ..simulation.sgs import Sgs
+from .kriging import krige
+from .settings import covariance_error
+from .simulation import simulate
+
+_MODEL = "1 spherical(8)"
+
+
+def precompile(task: Task | None = None) -> None:
+    """Run each method on a tiny problem. That fills the cache of compiled code, and tests it."""
+    points = np.random.default_rng(0).random((40, 2)) * 20
+    samples, area = Samples(points, np.sin(points / 3).sum(axis=1)), Area(cell_size=1)
+    methods: list[Method] = [
+        Sgs(path="random"),
+        RandomField("turning-bands"),
+        Sis(),
+        Dss(),
+        KernelSimulation(fitting=KernelFitting(count=1, iterations=10)),
+        DirectSampling(np.indices((20, 20))[0] / 10),
+    ]
+    with running(task) as task, tempfile.TemporaryDirectory() as folder:
+        jobs: list[Callable[..., object]] = [
+            functools.partial(
+                simulate, samples, area, realizations=3, output_mean=Path(folder, "mean.tif")
+            ),
+            functools.partial(
+                krige,
+                samples,
+                area,
+                variogram=_MODEL,
+                neighborhood=Neighborhood("common"),
+                distribution=Distribution(),
+            ),
+            functools.partial(covariance_error, _MODEL, Area(1, (0, 0, 9, 9))),
+            *(
+                functools.partial(simulate, samples, area, method, realizations=1)
+                for method in methods
+            ),
+        ]
+        for job in jobs:
+            job(task=task.part(1 / len(jobs)).muted())

@@ -1,0 +1,230 @@
+"""The report of a simulation: what the realizations look like, and whether they match the data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.grid import Grid
+from ..core.task import Task
+from ..kriging.validation import cross_validation
+from ..models.experimental import ExperimentalVariogram, Lags, experimental_variogram
+from ..models.transforms import quantile_function
+from ..simulation.driver import Problem, Simulation, Variable
+from .kernels import add_kernels
+from .page import Page
+from .plots import (
+    DATA,
+    DRAWN,
+    MOST_PAIRED,
+    add_maps,
+    add_validation,
+    label,
+    literal,
+    plot_variogram,
+    thumbnail,
+)
+
+_MAPS, _CURVES = 3, 20
+_PROBABILITIES = np.linspace(0.005, 0.995, 100)
+_DIRECTIONS = {2: (90.0, 0.0), 1: (0.0, 0.0), 0: (0.0, 90.0)}  # the azimuth and dip of each axis
+
+
+class Excerpt:
+    """A sink that keeps what the report needs of one variable, in memory that does not grow."""
+
+    def __init__(self, variable: Variable, grid: Grid) -> None:
+        self._variable, self._grid = variable, grid
+        self._maps: dict[str, np.ndarray] = {}
+        self._histograms: list[np.ndarray] = []
+        self._variograms: list[list[np.ndarray]] = []
+        self._count = 0
+        self._sums = np.zeros(1)
+        self._lags = {}
+        for axis in (axis for axis in _DIRECTIONS if grid.shape[axis] > 2):
+            longest = grid.shape[axis] / 2
+            if variable.model is not None and variable.model.range:
+                longest = min(
+                    longest, max(8, 1.5 * variable.model.range / abs(grid.spacing[2 - axis]))
+                )
+            self._lags[axis] = np.unique(np.linspace(1, max(longest, 1), 20).astype(int))
+
+    def __call__(self, numbers: Sequence[int], values: np.ndarray) -> None:
+        classes = self._variable.classes
+        for number, realization in zip(numbers, values):
+            picture = thumbnail(realization)
+            if self._count == 0:
+                self._first = picture
+            terms = (
+                picture == np.arange(len(classes))[:, None, None]
+                if classes
+                else np.array([picture - self._first, (picture - self._first) ** 2])
+            )
+            self._sums, self._count = self._sums + terms, self._count + 1
+            if self._count <= _MAPS:
+                self._maps[f"Realization {number}"] = picture
+            if self._count <= _CURVES:
+                cells = realization.flat[:: realization.size // 200_000 + 1]
+                cells = np.append(
+                    cells[np.isfinite(cells)], [] if np.isfinite(cells).any() else [0]
+                )
+                shares = (
+                    np.bincount(cells.astype(int), minlength=len(classes)) / len(cells)
+                    if classes
+                    else None
+                )
+                self._histograms.append(
+                    np.quantile(cells, _PROBABILITIES) if shares is None else shares
+                )
+                self._variograms.append([self._variogram(realization, axis) for axis in self._lags])
+
+    def _transformed(self, values: np.ndarray) -> np.ndarray:
+        variable = self._variable
+        if variable.classes:
+            return np.where(np.isnan(values), np.nan, values == 0)
+        return values if variable.transform is None else variable.transform.apply(values)
+
+    def _variogram(self, realization: np.ndarray, axis: int) -> np.ndarray:
+        lines = np.moveaxis(realization, axis, -1)
+        picked = np.arange(0, lines[..., 0].size, realization.size // 50_000 + 1)
+        lines = self._transformed(lines[np.unravel_index(picked, lines.shape[:2])].astype(float))
+        squares = [(lines[:, lag:] - lines[:, :-lag]) ** 2 for lag in self._lags[axis]]
+        return np.array(
+            [np.nansum(each) / (np.isfinite(each).sum() or np.nan) / 2 for each in squares]
+        )
+
+    def add_to(self, page: Page, task: Task) -> None:
+        grid, variable = self._grid, self._variable
+        samples, classes, means = variable.samples, variable.classes, self._sums / self._count
+        name = "the field" if samples is None else samples.name
+        page.section(
+            f"Realizations of {name}",
+            f"Each of the {self._count:,} realizations is one map that could be true. Where they "
+            "differ, the data leave room for doubt.",
+        )
+        add_maps(page, grid, self._maps, classes=classes, same_colors=True)
+        blank = 0 * self._first
+        if classes:
+            add_maps(
+                page,
+                grid,
+                {"Most likely class": np.argmax(means, axis=0) + blank},
+                samples,
+                classes,
+            )
+        else:
+            spread = np.sqrt(np.maximum(means[1] - means[0] ** 2, 0))
+            add_maps(
+                page, grid, {"Mean": self._first + means[0], "Standard deviation": spread}, samples
+            )
+        page.section(
+            "Do they match the data?",
+            "The blue realizations should scatter around the data and the model. A histogram may "
+            "differ where the grid reaches far beyond the samples.",
+        )
+        with page.figure("Histograms of the realizations and the data", 1) as (axes,):
+            self._plot_histograms(axes, name)
+        if self._lags:
+            kind = (
+                f"class '{classes[0]}'"
+                if classes
+                else "the values"
+                if variable.transform is None or variable.transform.name == "none"
+                else f"the {variable.transform.name} values"
+            )
+            page.text(f"Variograms of {kind}, along the axes of the grid:")
+            with page.figure(
+                "Variograms of the realizations, data and model", len(self._lags)
+            ) as panels:
+                for axes, axis, curves in zip(
+                    panels, self._lags, np.swapaxes(np.array(self._variograms, object), 0, 1)
+                ):
+                    self._plot_variograms(axes, axis, list(curves), task)
+
+    def _plot_histograms(self, axes: Any, name: str) -> None:
+        samples, classes = self._variable.samples, self._variable.classes
+        for index, curve in enumerate(self._histograms):
+            xy = (range(len(curve)), curve, "_") if classes else (curve, _PROBABILITIES)
+            axes.plot(*xy, color=DRAWN, ms=25, lw=1, label=None if index else "realizations")
+        if samples is not None and classes:
+            shares = np.bincount(samples.values.astype(int), samples.weights, len(classes))
+            axes.plot(shares / shares.sum(), "o", color=DATA, label="data")
+        elif samples is not None:
+            quantiles = np.interp(_PROBABILITIES, *quantile_function(samples, None, None))
+            axes.plot(
+                quantiles,
+                _PROBABILITIES,
+                color=DATA,
+                label="data" + ", declustered" * (samples.weights is not None),
+            )
+        if classes:
+            axes.set_xticks(range(len(classes)))
+            axes.set_xticklabels([literal(each[:12]) for each in classes])
+        label(axes, "Proportions" if classes else "Cumulative histogram", name, "share of the area")
+
+    def _plot_variograms(self, axes: Any, axis: int, curves: list[np.ndarray], task: Task) -> None:
+        variable, (azimuth, dip) = self._variable, _DIRECTIONS[axis]
+        distances = self._lags[axis] * abs(self._grid.spacing[2 - axis])
+        for index, curve in enumerate(curves):
+            axes.plot(
+                distances,
+                np.array(curve, float),
+                color=DRAWN,
+                lw=1,
+                label=None if index else "realizations",
+            )
+        data = ExperimentalVariogram(np.zeros(0), np.zeros(0), np.zeros(0), azimuth, dip)
+        if variable.samples is not None and np.ptp(variable.samples.values):
+            samples = variable.samples.thinned(MOST_PAIRED)
+            data = experimental_variogram(
+                samples.with_values(self._transformed(samples.values)),
+                Lags(distances[-1] / 12, 12),
+                task.part(0),
+                azimuth=azimuth,
+                dip=dip,
+                tolerance=10 if self._grid.is_3d else 22.5,
+                weighted=True,
+                allow_empty=True,
+            )
+        plot_variogram(axes, data, variable.model)
+
+
+def add_statistics(
+    page: Page, grid: Grid, maps: dict[str, np.ndarray], classes: dict[int, str] | None
+) -> None:
+    page.section(
+        "Maps",
+        "A quantile of 0.95 is the value that 95 % of the realizations stay below. A probability "
+        "is the share of the realizations in which something holds.",
+    )
+    names = list(maps)
+    if classes:
+        codes = maps[names.pop(0)]
+        positions = np.interp(codes, sorted(classes), np.argsort(list(classes)))
+        add_maps(page, grid, {"most likely class": positions}, classes=list(classes.values()))
+    for first in range(0, min(len(names), 24), 3):
+        add_maps(page, grid, {name: maps[name] for name in names[first : first + 3]})
+
+
+def ensemble_page(
+    simulation: Simulation, problem: Problem, excerpts: list[Excerpt], task: Task
+) -> Page:
+    names = " and ".join(samples.name for samples in problem.fields)
+    page = Page(f"Simulation of {names}" if names else "Unconditional simulation", task)
+    for excerpt in excerpts:
+        excerpt.add_to(page, task)
+    if simulation.kernels is not None:
+        add_kernels(page, simulation.kernels)
+    first = simulation.variables[0]
+    if first.samples is not None and len(first.samples) > 25 and first.transform and first.model:
+        method = "simple" if problem.trend.is_constant else "universal"
+        mean, aside = problem.distribution.mean_of(first.transform), task.part(0).muted()
+        add_validation(
+            page,
+            cross_validation(
+                first.samples, first.transform, first.model, method, problem.trend, mean, aside
+            ),
+        )
+    return page

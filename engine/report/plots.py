@@ -1,0 +1,216 @@
+"""The drawings that several reports share."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.grid import Grid
+from ..core.samples import Samples
+from ..core.task import Task
+from ..io.styles import class_color, color_limits
+from ..kriging.validation import Validation
+from ..models.covariance import CovarianceModel
+from ..models.experimental import ExperimentalVariogram, Lags, experimental_variogram, unit_vector
+from .page import Page
+
+DATA, MODEL, DRAWN = "#cc3311", "#1c2329", "#77aadd"
+MOST_PAIRED = 6000
+_MOST_PIXELS = 700
+
+
+def literal(text: str) -> str:
+    """Users' text for matplotlib, which would read formulas between dollar signs."""
+    return text[:60].replace("\\", "/").replace("$", r"\$")
+
+
+def label(axes: Any, title: str, x: str, y: str) -> None:
+    axes.set_title(literal(title), fontsize=11)
+    axes.set(xlabel=literal(x), ylabel=literal(y))
+    axes.grid(color="#e6eaed")
+    axes.set_axisbelow(True)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(fontsize=8)
+
+
+def thumbnail(values: np.ndarray) -> np.ndarray:
+    """A small copy of the middle level of an array on a grid."""
+    step = max(values.shape[1:]) // _MOST_PIXELS + 1
+    return values[len(values) // 2, ::step, ::step].astype(float)
+
+
+def add_maps(
+    page: Page,
+    grid: Grid,
+    maps: dict[str, np.ndarray],
+    samples: Samples | None = None,
+    classes: Sequence[str] | None = None,
+    same_colors: bool = False,
+) -> None:
+    """Thumbnails side by side, with the samples as dots. Classes are given by their position."""
+    from matplotlib.colors import ListedColormap  # slow to import, and most runs have no report
+
+    west, south, east, north = grid.bounds
+    shared = color_limits(np.concatenate([values.ravel() for values in maps.values()]))
+    height = np.clip(
+        0.8 * min(11 / len(maps), 5.5) * (north - south) / (east - west) + 0.5, 2.2, 5.2
+    )
+    with page.figure("Maps: " + ", ".join(maps), len(maps), height) as panels:
+        for axes, (title, values) in zip(panels, maps.items()):
+            low, high = (
+                (-0.5, len(classes) - 0.5)
+                if classes
+                else shared
+                if same_colors
+                else color_limits(values)
+            )
+            colors = (
+                ListedColormap(list(map(class_color, range(len(classes)))))
+                if classes
+                else "viridis"
+            )
+            image = axes.imshow(
+                values,
+                colors,
+                vmin=low,
+                vmax=high,
+                extent=(west, east, south, north),
+                interpolation="nearest",
+            )
+            if samples is not None and len(samples) <= 2000 and not grid.is_3d:
+                axes.scatter(
+                    *samples.points[:, :2].T, s=7, c="white", edgecolors="black", linewidths=0.4
+                )
+            axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
+            axes.set_title(literal(title), fontsize=11)
+            if axes is panels[-1] or not (same_colors or classes):
+                bar = axes.figure.colorbar(
+                    image, ax=axes, shrink=0.8, extend="neither" if classes else "both"
+                )
+                if classes:
+                    bar.set_ticks(range(len(classes)))
+                    bar.set_ticklabels([literal(name[:20]) for name in classes])
+    if grid.is_3d:
+        page.text(f"The maps show the level at elevation {grid.elevations[grid.levels // 2]:g}.")
+
+
+def direction_name(variogram: ExperimentalVariogram) -> str:
+    if variogram.azimuth is None:
+        return "All directions"
+    return "Vertical" if variogram.dip == 90 else f"Azimuth {variogram.azimuth:.0f}°"
+
+
+def plot_variogram(
+    axes: Any, variogram: ExperimentalVariogram, model: CovarianceModel | None
+) -> None:
+    """The data's variogram as dots that grow with their pairs, and the model in that direction."""
+    if len(variogram.pairs):
+        sizes = 8 + 40 * np.sqrt(variogram.pairs / variogram.pairs.max())
+        axes.scatter(variogram.distance, variogram.gamma, sizes, DATA, label="data", zorder=3)
+    if model is not None:
+        distances = np.linspace(1e-6, 1, 200) * max(
+            variogram.distance.max(initial=0), axes.dataLim.x1, 1e-9
+        )
+        azimuths = np.arange(0, 180, 10) if variogram.azimuth is None else [variogram.azimuth]
+        lags = [np.outer(distances, unit_vector(azimuth, variogram.dip)) for azimuth in azimuths]
+        axes.plot(
+            distances, model.variogram(np.array(lags)).mean(axis=0), color=MODEL, label="model"
+        )
+    axes.set(xlim=(0, None), ylim=(0, None))
+    label(axes, direction_name(variogram), "distance", "semivariance")
+
+
+def principal_variograms(
+    samples: Samples, model: CovarianceModel, task: Task
+) -> list[ExperimentalVariogram]:
+    """The variogram of all directions, or of the main axes if the model has them."""
+    samples, task = samples.thinned(MOST_PAIRED), task.part(0)
+    main = max(model.structures, key=lambda each: each.sill, default=None)
+    azimuths = (
+        [None]
+        if main is None or (main.ratio == 1 and not samples.is_3d)
+        else [main.azimuth, (main.azimuth + 90) % 180]
+    )
+    reach = min(1.5 * model.range, samples.diagonal / 3)
+    lags = Lags(reach / 15 if reach > samples.diagonal / 100 else None)
+    tolerance = 10 if samples.is_3d else 22.5
+    variograms = [
+        experimental_variogram(
+            samples, lags, task, azimuth=each, tolerance=tolerance, allow_empty=True
+        )
+        for each in azimuths
+    ]
+    if samples.is_3d:
+        upright = Lags(np.ptp(samples.points[:, 2]) / 3 / lags.count, lags.count)
+        variograms.append(
+            experimental_variogram(samples, upright, task, azimuth=0, dip=90, allow_empty=True)
+        )
+    return variograms
+
+
+def add_variograms(
+    page: Page, variograms: list[ExperimentalVariogram], model: CovarianceModel
+) -> None:
+    page.section(
+        "Variogram",
+        "The variogram shows how the difference between two places grows with their distance. The "
+        "model should follow the dots at short distances, which matter most; far dots often "
+        "wander.",
+    )
+    page.code(str(model))
+    for first in range(0, len(variograms), 3):
+        with page.figure(
+            "Variograms of the data and the model", len(variograms[first : first + 3])
+        ) as panels:
+            for axes, variogram in zip(panels, variograms[first:]):
+                plot_variogram(axes, variogram, model)
+
+
+def add_validation(page: Page, validation: Validation) -> None:
+    page.section(
+        "Cross-validation", f"Each sample is predicted from the others. {validation.verdict}"
+    )
+    page.table(
+        ["Measure", "Value", "Ideal"],
+        [
+            [
+                "Root mean squared error",
+                validation.rmse,
+                f"well below the data's standard deviation, {validation.observed.std():.4g}",
+            ],
+            ["Mean absolute error", validation.mae, "small"],
+            ["Mean error", validation.bias, "0"],
+            ["Mean squared z-score", validation.mean_squared_z, "1"],
+            [
+                "Samples inside their 90 % interval",
+                f"{100 * validation.coverage(0.9):.1f} %",
+                "90 %",
+            ],
+        ],
+    )
+    shown = slice(None, None, len(validation.observed) // 5000 + 1)
+    with page.figure("Cross-validation plots", 3) as (scatter, scores, intervals):
+        scatter.scatter(
+            validation.predicted[shown], validation.observed[shown], 9, DRAWN, alpha=0.7
+        )
+        ends = [validation.observed.min(), validation.observed.max()]
+        scatter.plot(ends, ends, color=MODEL)
+        label(scatter, "Observed against predicted", "predicted", "observed")
+        scores.hist(
+            np.clip(validation.z_scores, -5, 5), np.linspace(-5, 5, 31), density=True, color=DRAWN
+        )
+        z = np.linspace(-5, 5, 200)
+        scores.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=MODEL, label="ideal")
+        label(scores, "Errors over their standard deviation", "z-score", "density")
+        levels = np.linspace(0.05, 0.95, 19)
+        intervals.plot([0, 100], [0, 100], color=MODEL, label="ideal")
+        intervals.plot(
+            100 * levels,
+            [100 * validation.coverage(level) for level in levels],
+            "o",
+            color=DATA,
+            ms=4,
+        )
+        label(intervals, "Are the intervals honest?", "interval (%)", "samples inside (%)")
