@@ -1,0 +1,121 @@
+"""What every toolbox entry does the same way."""
+
+from __future__ import annotations
+
+import traceback
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsMessageLog,
+    QgsProcessingAlgorithm,
+    QgsProcessingException,
+    QgsProcessingParameterDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from .installation import import_engine, unusable_message
+from .parameters import tr
+from .run import Run
+from .values import problem_with
+
+SIMULATION = "Simulation"
+KRIGING = "Kriging and variograms"
+ANSWERS = "Answers from realizations"
+SETTINGS = "Check simulation settings"
+TOOLS = "Data and installation"
+
+_ICONS = {
+    SIMULATION: "geosim",
+    KRIGING: "variogram",
+    ANSWERS: "summary",
+    SETTINGS: "variogram",
+    TOOLS: "points",
+}
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass's name in lower case is its id, and its docstring is its help."""
+
+    title = ""
+    section = SIMULATION
+    keywords = ""
+
+    def declare(self) -> list[Any]:
+        """The parameters, and the outputs that are no files."""
+        raise NotImplementedError
+
+    def compute(self, run: Run) -> dict[str, Any]:
+        """Call the engine, and return the outputs that are no files."""
+        raise NotImplementedError
+
+    def name(self) -> str:
+        return type(self).__name__.lower()
+
+    def displayName(self) -> str:
+        return tr(self.title)
+
+    def group(self) -> str:
+        return tr(self.section)
+
+    def groupId(self) -> str:
+        return self.section.split()[0].lower()
+
+    def tags(self) -> list[str]:
+        return ["geostatistics", *self.keywords.split(",")]
+
+    def shortHelpString(self) -> str:
+        paragraphs = (self.__doc__ or "").split("\n\n")
+        return "\n".join(tr(" ".join(paragraph.split())) for paragraph in paragraphs)
+
+    def svgIconPath(self) -> str:
+        return str(Path(__file__).parents[1] / "icons" / f"{_ICONS[self.section]}.svg")
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, config: Any = None) -> None:
+        for item in self.declare():
+            (
+                self.addParameter
+                if isinstance(item, QgsProcessingParameterDefinition)
+                else self.addOutput
+            )(item)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        for definition in self.parameterDefinitions():
+            if problem := problem_with(definition, parameters.get(definition.name()), context):
+                return False, f"{definition.name()} ({definition.description()}): {problem}"
+        return True, ""
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: Any, feedback: Any
+    ) -> dict[str, Any]:
+        run = Run(self, parameters, context, feedback)
+        try:
+            results = self.compute(run)
+            feedback.setProgress(100)
+            return {**run.finish(), **results}
+        except QgsProcessingException:
+            raise
+        except ImportError as error:
+            raise QgsProcessingException(unusable_message(error)) from None
+        except Exception as error:
+            raise QgsProcessingException(_explain(error)) from None
+
+
+def _explain(error: Exception) -> str:
+    engine = import_engine()
+    if isinstance(error, engine.Canceled):
+        return "Canceled. No file was written or changed."
+    if isinstance(error, engine.GeoSimError):
+        return str(error)
+    QgsMessageLog.logMessage(traceback.format_exc(), "GeoSim")
+    return (
+        f"GeoSim met an error of its own ({type(error).__name__}: {error}). No file was changed. "
+        "Run 'Check the installation'; if that passes, please report this with the details in the "
+        "GeoSim tab of the Log Messages panel."
+    )
