@@ -42,10 +42,10 @@ class Sis(Simulator):
                 "declustered data's.",
             ),
             p.number(
-                "STEERING",
-                "Steering",
-                "How hard each realization is pulled toward the proportions. 0 leaves it free.",
-                3.0,
+                "TOLERANCE",
+                "Tolerance of the proportions (points)",
+                "Each realization is steered this near to the proportions. 100 leaves it free.",
+                1.0,
                 0,
             ),
             *shared.weight_parameters(),
@@ -64,5 +64,5 @@ class Sis(Simulator):
         return run.engine.Sis(
             thresholds=run.numbers("THRESHOLDS"),
             proportions=run.numbers("PROPORTIONS"),
-            **run.keywords(f"{shared.PATH_KEYS} STEERING"),
+            **run.keywords(f"{shared.PATH_KEYS} TOLERANCE"),
         )

@@ -47,19 +47,17 @@ def as_table(source: Any, layer: str | None, task: Task) -> Table:
         source = _read_file(path, layer)
     if not hasattr(source, "geom_type"):
         return Table({str(name): np.asarray(source[name]) for name in source}, path=path)
-    frame = source.explode(index_parts=False)
-    kinds = set(frame.geom_type.dropna()) - {"Point"}
-    if kinds:
-        raise GeoSimError(
-            f"The layer holds {' and '.join(sorted(kinds))} features. Use points, such as their "
-            "centroids."
-        )
-    coordinates = np.full((len(frame), 3), np.nan)
-    for row, point in zip(coordinates, frame.geometry):
-        if point is not None and not point.is_empty:
-            row[: 2 + point.has_z] = point.coords[0][:3]
-    columns = {str(name): frame[name].to_numpy() for name in frame if name != frame.geometry.name}
-    return Table(columns, coordinates, _crs_of(frame), path)
+    if kinds := set(source.geom_type.dropna()) - {"Point", "MultiPoint", "GeometryCollection"}:
+        raise GeoSimError(f"The layer holds {' and '.join(sorted(kinds))} features. Use points, such as their centroids.")
+    rows, coordinates = [], []
+    for row, shape in enumerate(source.geometry):
+        parts = [] if shape is None or shape.is_empty else getattr(shape, "geoms", [shape])
+        places = [part.coords[0] for part in parts if part.geom_type == "Point" and not part.is_empty]
+        for place in places or [()]:
+            rows.append(row)
+            coordinates.append((*place, np.nan, np.nan, np.nan)[:3])
+    columns = {str(name): source[name].to_numpy()[rows] for name in source if name != source.geometry.name}
+    return Table(columns, np.reshape(coordinates, (-1, 3)), _crs_of(source), path)
 
 
 @dataclass(frozen=True, eq=False)

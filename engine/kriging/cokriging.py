@@ -16,7 +16,7 @@ from ..core.task import Task, chunks
 from ..models.coregionalization import NUGGET, Coregionalization
 from ..models.covariance import CovarianceModel
 from .cholesky import Cholesky
-from .selection import Fitting, choose_variogram, rounded
+from .selection import choose_variogram, rounded
 from .support import Support
 from .tiles import TileTree
 
@@ -148,9 +148,7 @@ def _basic_models(
 ) -> tuple[CovarianceModel, ...]:
     """A nugget, and structures whose ranges bracket those of the fields' own variograms."""
     fits = task.map(
-        lambda index: choose_variogram(
-            fields[index], task.part(0), Fitting(rough_only=True), sill=deviations[index] ** 2
-        ),
+        lambda index: choose_variogram(fields[index], task.part(0), sill=deviations[index] ** 2),
         range(len(fields)),
     )
     structures = [structure for fit in fits for structure in fit.structures]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..core.jit import kernel
@@ -145,12 +146,34 @@ def _factor(matrix: np.ndarray, pivots: np.ndarray, scales: np.ndarray, smallest
             scales[i, lane] = 1.0 / np.sqrt(pivot) if pivot > smallest else 0.0
 
 
+def coarse_first(scaled: np.ndarray, task: Task) -> np.ndarray:
+    """An order in which the first points, however many, are spread evenly.
+
+    Each round takes one more point from each cell of a grid that is twice as fine as the last.
+    Isolated points so come early, which suits clustered data (Guinness 2018).
+    """
+    order = np.random.default_rng(0).permutation(len(scaled)).astype(np.int32)
+    # The margin keeps regular samples off the cells' edges, where rounding would decide.
+    positions = (scaled[order] - scaled.min(axis=0)) / (
+        1.0137 * np.ptp(scaled, axis=0).max() or 1
+    ) + 0.0071
+    rounds = np.full(len(scaled), 21)
+    for level in range(21):
+        task.check()
+        keys = (positions * 2**level).astype(np.int64) @ (1 << 42, 1 << 21, 1)
+        firsts = np.unique(keys, return_index=True)[1]
+        rounds[firsts] = np.minimum(rounds[firsts], level)
+        if len(firsts) > 0.8 * len(scaled):
+            break
+    return order[np.argsort(rounds, kind="stable")]
+
+
 def earlier_neighbors(
     scaled: np.ndarray, count: int, task: Task, targets: np.ndarray | None = None
 ) -> np.ndarray:
     """For each target, up to `count` near points with a lower number; -1 fills the rest.
 
-    The points must be in random order. Then a search among the first 1.5 i points finds enough.
+    The points must be in random or `coarse_first` order. Then a search among the first 1.5 i points finds enough.
     """
     targets = np.arange(len(scaled)) if targets is None else targets
     found = np.full((len(targets), count), -1, np.int32)
@@ -174,7 +197,7 @@ def earlier_neighbors(
 class Whitener:
     """Turns columns of values into independent standard normal numbers, if the model is right.
 
-    It is Vecchia's (1988) approximation: in random order, each sample is kriged from a few earlier
+    It is Vecchia's (1988) approximation: from coarse to fine, each sample is kriged from a few earlier
     ones. `most` limits the samples kriged, keeping early ones, which alone see long distances.
     """
 
@@ -182,34 +205,36 @@ class Whitener:
         self, samples: Samples, metric: np.ndarray, count: int, task: Task, most: int | None = None
     ) -> None:
         total = len(samples)
-        order = np.random.default_rng(0).permutation(total).astype(np.int32)
+        scaled = (samples.points - samples.points[0]) @ metric.T
+        order = coarse_first(scaled, task)
         targets = np.arange(total)
         if most is not None and total > most:
             spread = np.geomspace(most // 3, total - 1, most - most // 3).astype(int)
             targets = np.unique(np.r_[: most // 3, spread])
-        scaled = (samples.points[order] - samples.points[0]) @ metric.T
-        systems = np.column_stack([earlier_neighbors(scaled, count, task, targets), targets])
+        systems = np.column_stack([earlier_neighbors(scaled[order], count, task, targets), targets])
         self._present = systems >= 0
         self._systems = order[systems]
         self._samples = samples
         self._errors = samples.error_variances
         self._parts = chunks(len(targets), systems_at_once(count))
 
-    def __call__(
-        self, model: CovarianceModel, columns: np.ndarray, task: Task
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The whitened columns, and the kriging variance behind each row."""
+    def matrix(self, model: CovarianceModel, task: Task) -> tuple[sparse.csr_matrix, np.ndarray]:
+        """The whitening matrix W, with W'W near the inverse covariance; and each row's variance."""
+        systems = self._systems
+        rows, variances = np.ones(systems.shape), np.empty(len(systems))
 
-        def whiten(part: slice) -> tuple[np.ndarray, np.ndarray]:
-            systems = self._systems[part]
-            points = self._samples.points.take(systems, axis=0)
-            weights, variances = conditionals(
-                model, points, self._present[part], self._errors[systems]
+        def solve(part: slice) -> None:
+            points = self._samples.points.take(systems[part], axis=0)
+            weights, found = conditionals(
+                model, points, self._present[part], self._errors[systems[part]]
             )
-            variances = np.maximum(variances, 1e-13 * model.sill)
-            values = columns.take(systems, axis=0)
-            misses = values[:, -1] - (weights @ values[:, :-1])[:, 0]
-            return misses / np.sqrt(variances), variances[:, 0]
+            rows[part, :-1], variances[part] = (
+                -weights[:, 0],
+                np.maximum(found[:, 0], 1e-13 * model.sill),
+            )
+            rows[part] /= np.sqrt(variances[part, None])
 
-        whitened, variances = zip(*task.part(0).map(whiten, self._parts))
-        return np.concatenate(whitened), np.concatenate(variances)
+        task.part(0).map(solve, self._parts)
+        starts = np.arange(0, rows.size + 1, rows.shape[1])
+        shape = (len(systems), len(self._samples))
+        return sparse.csr_matrix((rows.ravel(), systems.ravel(), starts), shape), variances

@@ -247,13 +247,13 @@ def _first_overlap(model: CovarianceModel, accuracy: float) -> float:
 
 
 def _probes(box: Box, grid: Grid) -> np.ndarray:
-    """The cell centers where a segment's error peaks: its corners and faces, and a few inside."""
+    """The cell centers where a segment's error peaks: its corners and faces, and some inside."""
 
     def spread(axis: slice, count: int) -> np.ndarray:
         return np.unique(np.linspace(axis.start, axis.stop - 1, count).round())
 
-    per_side = 9 if grid.is_3d else 33
-    lattices = [grid.lattice(*(spread(axis, 5) for axis in box))]
+    inside, per_side = (6, 9) if grid.is_3d else (17, 33)
+    lattices = [grid.lattice(*(spread(axis, inside) for axis in box))]
     for face in range(3):
         if box[face].stop - box[face].start > 1:
             counts = itertools.chain([per_side] * face, [2], [per_side] * (2 - face))

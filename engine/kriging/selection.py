@@ -34,22 +34,19 @@ _MOST_JUDGED = 1500
 _MOST_PAIRED = 4000
 # Spherical is the usual choice, so the others must gain this much log-likelihood on it.
 _HANDICAP = 1.0
+_STRONG = 3.0  # the further gain that Kass and Raftery (1995) call strong evidence
 _CANDIDATES = (("spherical", 0.0), ("exponential", 0.0), ("matern", 1.0), ("matern", 2.5))
 
 
 @dataclass(frozen=True)
 class Fitting:
-    """What may be fitted. `fit` is by default least squares for a named `model`, else likelihood.
-
-    `rough_only` leaves out the smooth models, which are not valid for indicators.
-    """
+    """What may be fitted. `fit` is by default least squares for a named `model`, else likelihood."""
 
     model: str = "auto"
     anisotropy: bool = True
     fit: str = "auto"
     lag_size: float | None = None
     lag_count: int = 15
-    rough_only: bool = False
 
     def __post_init__(self) -> None:
         require_choice("model", self.model, MODELS)
@@ -89,15 +86,13 @@ def choose_variogram(
             return _Fit(start, judge.loss(start)[0])
         return judge.optimize(*judge.isotropic(family, shape, start))
 
-    candidates = _CANDIDATES[: 2 if fitting.rough_only else None]
-    if fitting.model != "auto":
-        candidates = ((fitting.model, math.nan),)
+    candidates = _CANDIDATES if fitting.model == "auto" else ((fitting.model, math.nan),)
     fits = task.part(0.4).map(lambda each: first_fit(*each), candidates)
     handicaps = [_HANDICAP * (family != "spherical") for family, _ in candidates]
     best = fits[int(np.argmin(np.add([fit.loss for fit in fits], handicaps)))]
 
     def richer(fit: _Fit, extra_parameters: int) -> _Fit:
-        return fit if fit.loss + extra_parameters * judge.penalty < best.loss else best
+        return fit if fit.loss + extra_parameters * judge.penalty + _STRONG < best.loss else best
 
     if fitting.anisotropy and best.model.structures and len(samples) >= 30:
         extra = 3 if samples.is_3d else 2
@@ -203,7 +198,8 @@ class _Judge:
         """The negative log-likelihood, and the sill that it is for: the fixed or the best one."""
         if rescale:
             model = model.with_sill(self._sill or self._variance)
-        whitened, variances = self._whiten(model, self._columns, self._task)
+        matrix, variances = self._whiten.matrix(model, self._task)
+        whitened = matrix @ self._columns
         products = whitened.T @ whitened
         terms = products[:-1, :-1]
         squares = products[-1, -1] - products[-1, :-1] @ np.linalg.solve(terms, products[:-1, -1])

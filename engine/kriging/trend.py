@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,15 @@ import numpy as np
 from ..core.errors import GeoSimError, require_between
 from ..core.grid import Box, Grid, box_shape
 from ..core.samples import Samples
-from ..core.task import Task
+from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
 from .local import Whitener
 from .system import System
 
 Covariate = Callable[[np.ndarray], np.ndarray]  # from (x, y, z) points to values; NaN if unknown
+
+_MOST_COVARIANCES = 1e10  # to compute while refining an estimate
+_SETTLED = 5e-4  # a change of the coefficients, over the standard deviation
 
 
 @dataclass(frozen=True)
@@ -170,7 +173,7 @@ def estimate_trend(
 ) -> FittedTrend:
     """Generalized least squares, once for the whole area (Vigsnes et al. 2017, section 7).
 
-    Without the `exact` system of all data it uses Vecchia's approximation, at two sizes.
+    Without the `exact` system of all data, it starts from Vecchia's approximation of the inverse.
     """
     prior = basis.prior(samples, task) if bayesian else None
     prior_mean, precision = prior or np.zeros((2, len(basis.names)))
@@ -180,16 +183,49 @@ def estimate_trend(
         covariance = np.linalg.inv(products[:-1, :-1] + np.diag(precision))
         return covariance @ (products[:-1, -1] + precision * prior_mean), covariance
 
-    def approximate(neighbors: int) -> tuple[np.ndarray, np.ndarray]:
-        whitened = Whitener(samples, model.metric, neighbors, task)(model, columns, task)[0]
-        return solve(whitened.T @ whitened)
-
     doubt = None
     if exact is not None:
         coefficients, covariance = solve(exact.solve(columns.T) @ columns)
     else:
-        neighbors = int(np.clip(1500 / len(samples) ** 0.28, 24, 100))
-        coefficients, covariance = approximate(neighbors)
-        doubt = coefficients - approximate(neighbors // 2)[0]
+        previous = None
+        for products in _ever_better_products(columns, samples, model, task):
+            coefficients, covariance = solve(products)
+            if previous is not None:
+                doubt = coefficients - previous
+                if np.abs(doubt).sum() < _SETTLED * np.sqrt(model.sill):
+                    break
+            previous = coefficients
     task.info(f"Estimated mean: {basis.describe(coefficients, np.sqrt(np.diag(covariance)))}.")
     return FittedTrend(basis, coefficients, covariance, prior, doubt)
+
+
+def _ever_better_products(
+    columns: np.ndarray, samples: Samples, model: CovarianceModel, task: Task
+) -> Iterator[np.ndarray]:
+    """Approximations of X' K^-1 X, where X is the trend's terms and then the values."""
+    count, terms, points = len(samples), columns[:, :-1], samples.points
+    passes = min(int(_MOST_COVARIANCES / count**2), 20)
+    for neighbors in (40,) if passes > 1 else (16, 32):
+        whitener = Whitener(samples, model.metric, neighbors, task).matrix(model, task)[0]
+        whitened = whitener @ columns
+        yield whitened.T @ whitened
+
+    def times_covariance(vectors: np.ndarray) -> np.ndarray:
+        parts = chunks(count, (1 << 19) // count)
+        blocks = task.part(0).map(lambda rows: model.matrix(points[rows], points) @ vectors, parts)
+        return np.vstack(blocks) + samples.error_variances[:, None] * vectors
+
+    # Conjugate gradients: the best estimate from ever more weighted sums of the data.
+    directions, images, misfit = np.zeros((count, 0)), np.zeros((count, 0)), terms
+    for _ in range(passes if passes > 1 else 0):
+        new = whitener.T @ (whitener @ misfit)
+        new /= np.linalg.norm(new, axis=0) + 1e-300
+        directions, images = (
+            np.hstack([directions, new]),
+            np.hstack([images, times_covariance(new)]),
+        )
+        sums = directions.T @ columns
+        solved = np.linalg.lstsq(directions.T @ images, sums, rcond=1e-13)[0]
+        misfit = terms - images @ solved[:, :-1]
+        if directions.shape[1] > terms.shape[1]:  # the first pass only repeats Vecchia's estimate
+            yield sums.T @ solved

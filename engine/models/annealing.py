@@ -148,7 +148,7 @@ def _anneal(
         for a in range(size):
             trial[a] = states[0, a]
             if a == band:
-                trial[a] = max(trial[a] + change * max(trial[a], 0.05 / np.sqrt(counts[a])), 0.0)
+                trial[a] = max(trial[a] + change * max(trial[a], 0.02 / np.sqrt(counts[a])), 0.0)
             variance, largest = variance + counts[a] * trial[a] ** 2, max(largest, trial[a])
         if 0 < largest <= bound * np.sqrt(variance):
             for a in range(size):

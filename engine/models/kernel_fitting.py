@@ -110,9 +110,9 @@ class KernelFitting:
         """The kernels whose variograms, given by `forms`, approach a target."""
         shape = bands.radii / bands.edges[-1]
         start = bands.normalized(
-            np.exp(-4 * shape**2)
+            np.exp(-2 * shape**2)
             if self.start == "gaussian"
-            else 1.0 * (shape <= max(0.6, shape[1]))
+            else 1.0 * (shape <= max(0.5, shape[1]))
         )
         if start.max() > self.bound:
             raise GeoSimError(
@@ -148,16 +148,12 @@ def _range_of(table: VariogramMap, distances: np.ndarray, task: Task) -> float:
     longest = max(float(np.quantile(distances, 0.7)), distances.min())
     edges = np.geomspace(distances.min(), longest, 30)
     curve = table.averaged(table.lags_within(distances, edges, 4 * _ENOUGH_PAIRS), distances)
-    level = np.flatnonzero(curve.gamma >= 0.95)
+    level, peaks = np.flatnonzero(curve.gamma >= 0.95), np.maximum.accumulate(curve.gamma)
     if curve.gamma[0] > 0.85:
         task.warn(
             "The variogram starts near its sill: the data show little or no spatial structure."
         )
-    elif (
-        len(level)
-        and curve.gamma[level[0] :].min() < 0.7
-        and curve.gamma[: curve.gamma[level[0] :].argmin() + level[0]].max() > 1.15
-    ):
+    elif np.any((peaks > 1.15) & (curve.gamma < 0.65 * peaks)):
         task.warn(
             "The variogram falls again after its peak (a hole effect). Kernels have no negative "
             "weights, so they cannot follow that; a cardinal_sine variogram can."

@@ -32,7 +32,7 @@ class Transform:
         """Turn a flat float32 array back into the data's units, in place."""
 
     def apply(self, values: np.ndarray) -> np.ndarray:
-        """Transform any values. Ties take the middle of the scores that they stand for."""
+        """Transform any values. Ties take the mean of the scores that they stand for."""
         return values
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> None:
@@ -86,8 +86,10 @@ class NormalScores(Transform):
     def apply(self, values: np.ndarray) -> np.ndarray:
         table, values = self._table.astype(np.float32), values.astype(np.float32)
         places = [table.searchsorted(values, "left"), table.searchsorted(values, "right")]
-        scores = (np.array(places) / _TABLE_SIZE * 2 - 1) * _SCORE_LIMIT
-        return np.where(np.isnan(values), np.nan, ndtri(ndtr(scores).mean(axis=0)))
+        low, high = (np.array(places) / _TABLE_SIZE * 2 - 1) * _SCORE_LIMIT
+        densities = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.sqrt(2 * np.pi)
+        means = np.divide(densities, ndtr(high) - ndtr(low), out=low.copy(), where=high > low)
+        return np.where(np.isnan(values), np.nan, means)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> None:
         nodes = np.linspace(-5, 5, 201)
@@ -175,7 +177,8 @@ def _quantile(table: np.ndarray, score: float) -> float:
     position = position if position < _TABLE_SIZE - 1.000001 else _TABLE_SIZE - 1.000001
     below = np.uint32(position)
     low = table[below]
-    return low + (position - below) * (table[below + np.uint32(1)] - low) + 0.0 * score
+    value = low + (position - below) * (table[below + np.uint32(1)] - low)
+    return score if np.isnan(score) else value
 
 
 @kernel

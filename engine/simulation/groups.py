@@ -37,6 +37,11 @@ class HardData:
         self.lags = points - grid.points_at(np.zeros(3))
         self.tree = cKDTree(self.lags @ metric.T, balanced_tree=False)
 
+    def reach(self, count: int) -> float:
+        """How far from a sample its `count` nearest lie, in the more crowded parts."""
+        probes = self.tree.data[:: len(self.cells) // 500 + 1]
+        return float(np.sort(self.tree.query(probes, [count])[0], axis=None)[len(probes) // 4])
+
 
 class Ranking:
     """The ranks of the stages entered so far."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import GeoSimError, require_between
-from ..core.jit import kernel
 from ..core.samples import MOST_CLASSES, Samples, snap
 from ..core.streams import stream
 from ..core.task import Task
@@ -18,6 +17,7 @@ from ..models.covariance import CovarianceModel
 from ..models.formula import parse_variogram
 from ..models.transforms import quantile_function
 from .driver import Problem, Simulation, Variable
+from .indicator_draw import IndicatorDraw
 from .sequence import Sequencer, Sequential
 
 _FEWEST_TO_FIT = 5  # samples on the rarer side of an indicator
@@ -29,17 +29,18 @@ class Sis(Sequential):
     """Simulates classes, or continuous values cut at `thresholds` (by default five quantiles).
 
     `proportions` are the wanted shares of the classes, or of the intervals between thresholds; by
-    default the declustered data's. `steering` is how hard a realization is pulled toward them.
+    default the declustered data's. A realization is steered to within about `tolerance` percentage
+    points of them; 100 leaves it free.
     The variogram is one formula for all indicators, or one for each, separated by semicolons.
     """
 
     thresholds: Sequence[float] | None = None
     proportions: Sequence[float] | None = None
-    steering: float = 3.0
+    tolerance: float = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_between("steering", self.steering, 0, 100)
+        require_between("tolerance", self.tolerance, 0, 100)
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         grid, samples = problem.grid, problem.samples
@@ -75,12 +76,8 @@ class Sis(Sequential):
         warn_if_unstructured(guide, grid, task)
         sequencer = Sequencer(self, grid, models, problem.seed, hard, metric_from=guide)
         sequencer.prepare(problem.numbers[0], task.part(0.5))
-        counted = (
-            np.ones(grid.shape, bool)
-            if grid.mask is None
-            else np.broadcast_to(grid.mask, grid.shape)
-        )
-        counted = counted.flatten()
+        counted = np.broadcast_to(True if grid.mask is None else grid.mask, grid.shape).flatten()
+        draw_codes = IndicatorDraw(shares, means, codes, counted, self.tolerance / 100)
 
         def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
             fields = np.empty((len(numbers), grid.size), np.float32)
@@ -89,16 +86,10 @@ class Sis(Sequential):
                 stream(problem.seed, "field", numbers[row]).random(
                     dtype=np.float32, out=fields[row]
                 )
-                state = np.r_[np.zeros(grid.size, np.uint8), codes]
-                tally = 100 * shares  # so that the first few nodes do not steer
-                for _, plan in sequencer.plans(numbers[row : row + 1], task):
-                    for sweep in plan.sweeps:
-                        for runs in sweep.pieces:
-                            task.check()
-                            stencils = (sweep.sizes, sweep.offsets, sweep.weights)
-                            steering = (shares, tally, counted, float(self.steering))
-                            _replay(runs, stencils, means, steering, state, fields[row])
-                drawn = state[: grid.size]
+                plans = sequencer.plans(numbers[row : row + 1], task)
+                drawn = draw_codes(
+                    [each for _, plan in plans for each in plan.sweeps], fields[row], task
+                )
                 if quantiles is None:
                     fields[row] = drawn
                 else:  # the rest of the random number places a value within its interval
@@ -181,7 +172,9 @@ def _indicator_models(
         def fit(k: int) -> CovarianceModel:
             indicator = samples.with_values(indicators[k])
             sill = max(indicator.mean * (1 - indicator.mean), 1e-3)
-            return choose_variogram(indicator, task.part(0), Fitting(rough_only=True), sill=sill)
+            # Unlike the spherical model, the exponential one is a possible covariance of indicators.
+            fitting = Fitting("exponential", fit="likelihood")
+            return choose_variogram(indicator, task.part(0), fitting, sill=sill)
 
         fits = dict(zip(fitted, task.map(fit, fitted)))
         models = [fits.get(k, fits[best]) for k in range(len(means))]
@@ -191,75 +184,3 @@ def _indicator_models(
     if samples is not None:
         models = [stable_on_data(model, samples.with_values(codes == 0), task) for model in models]
     return [stable_on_grid(model, problem.grid, task) for model in models]
-
-
-@kernel
-def local_probabilities(
-    weights: np.ndarray, stencil: int, codes: np.ndarray, means: np.ndarray, out: np.ndarray
-) -> None:
-    """Simple kriging of each indicator from neighbors' `codes`, as probabilities that add up to 1.
-
-    With one mean fewer than probabilities, the indicators are cumulative. Their order is mended by
-    averaging an upward and a downward pass; otherwise by clipping and rescaling.
-    """
-    count = len(means)
-    is_cumulative = count < len(out)
-    for k in range(count):
-        estimate = means[k]
-        for j in range(len(codes)):
-            is_in = codes[j] <= k if is_cumulative else codes[j] == k
-            estimate += weights[k, stencil, j] * (is_in - means[k])
-        out[k] = min(max(estimate, 0.0), 1.0)
-    if is_cumulative:
-        upward, previous = 0.0, 0.0
-        for k in range(count):
-            upward, downward = max(upward, out[k]), 1.0
-            for j in range(k, count):
-                downward = min(downward, out[j])
-            out[k], previous = (upward + downward) / 2 - previous, (upward + downward) / 2
-        out[count] = 1 - previous
-    else:
-        total = 0.0
-        for k in range(count):
-            total += out[k]
-        for k in range(count):
-            out[k] = out[k] / total if total > 0 else means[k]
-
-
-@kernel
-def _replay(
-    runs: np.ndarray,
-    stencils: tuple[np.ndarray, np.ndarray, np.ndarray],
-    means: np.ndarray,
-    steering: tuple[np.ndarray, np.ndarray, np.ndarray, float],
-    state: np.ndarray,
-    field: np.ndarray,
-) -> None:
-    """Draw the codes of `state`. Uniform numbers in `field` become positions within the class."""
-    sizes, offsets, weights = stencils
-    shares, tally, counted, strength = steering
-    count = len(shares)
-    codes, chances, pulls = np.zeros(offsets.shape[1], np.uint8), np.empty(count), np.ones(count)
-    steps = 0
-    for run in range(len(runs)):
-        slot, stencil = runs[run, 0], runs[run, 3]
-        for _ in range(runs[run, 2]):
-            if steps % 16 == 0:
-                # A factor, unlike an added term, puts no specks where a class has no chance.
-                for k in range(count):
-                    pulls[k] = (shares[k] * tally.sum() / (tally[k] + 1e-300)) ** strength
-            steps += 1
-            for j in range(sizes[stencil]):
-                codes[j] = state[slot + offsets[stencil, j]]
-            local_probabilities(weights, stencil, codes, means, chances)
-            total = 0.0
-            for k in range(count):
-                chances[k] *= pulls[k]
-                total += chances[k]
-            left, code = field[slot] * total, 0
-            while code < count - 1 and left >= chances[code]:
-                left -= chances[code]
-                code += 1
-            state[slot], field[slot] = code, min(left / (chances[code] + 1e-300), 1.0)
-            tally[code] += counted[slot]
-            slot += runs[run, 1]

@@ -7,7 +7,7 @@ as the rows of a matrix. `steps` turns an offset into a lag measured in ranges.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -146,7 +146,7 @@ def stages(
     levels: list[Level],
     steps: np.ndarray,
     shuffles: list[np.random.Generator | None],
-    group_size: int = 1,
+    group_size: Callable[[Level], int] = lambda level: 1,
     blocks: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> Iterator[Stage]:
     """A stage for each level that has an entry in `shuffles`; None keeps its regular order.
@@ -162,10 +162,10 @@ def stages(
                 ALL_NODES,
                 False,
             )
-        elif group_size == 1:
+        elif group_size(level) == 1:
             corners = level.nodes()
         else:
-            sides, members = block_members(group_size, level, steps)
+            sides, members = block_members(group_size(level), level, steps)
             low, high = -members.max(axis=0), level.shape - members.min(axis=0)
             corners = lattice_nodes(basis * sides[:, None], level.anchor, low, high)
             # Like nodes, blocks take one sublattice at a time, which is more accurate.

@@ -33,6 +33,12 @@ class Sweep:
     weights: np.ndarray
     deviations: np.ndarray
 
+    def slots(self) -> np.ndarray:
+        """The slots of all steps, in order."""
+        first, stride, count = self.runs[:, :3].T
+        steps = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
+        return np.repeat(first, count) + np.repeat(stride, count) * steps
+
     @cached_property
     def pieces(self) -> list[np.ndarray]:
         """The runs, in pieces that each take a small part of a second."""

@@ -101,6 +101,14 @@ class Sequencer:
         anchor = stream(self._seed, "anchor", path).integers(shape) if moves else 0 * shape
         return multigrid_levels(shape, self._steps * sides[:, None], anchor)
 
+    def _group_size_at(self, level: Level) -> int:
+        """With samples as neighbors, a group must be small enough for those in it to fit."""
+        if self._data is None or self._group_size == 1:
+            return self._group_size
+        lengths = np.linalg.norm(level.basis @ self._steps, axis=1)[level.shape > 1]
+        nodes = np.prod(np.maximum(self._data.reach(self._count) / lengths, 1))
+        return int(min(self._group_size, nodes))
+
     def _build(self, path: int, realization: int | None, task: Task) -> Plan:
         """The constant levels of a path, or those that change with the `realization`."""
         levels, switch = self._levels(path), self._settings.switch_level
@@ -120,7 +128,7 @@ class Sequencer:
             return Plan([sweep for sweeps in by_level for sweep in sweeps])
         ranking, sweeps = Ranking(self._grid, self._metric, self._count, self._data), []
         for index, stage in enumerate(
-            stages(levels, self._steps, shuffles, self._group_size, self._block)
+            stages(levels, self._steps, shuffles, self._group_size_at, self._block)
         ):
             if index < switch:
                 ranking.enter(stage, task)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..core.errors import GeoSimError
+from ..core.fourier import signed_lags
 from ..core.grid import Grid
 from ..core.jit import kernel
 from ..core.streams import fill_normal
@@ -30,20 +31,21 @@ class TurningBands:
         )
         lengths = np.linalg.norm(self._steps, axis=1)
         self._band = min(lengths[lengths > 0].min(initial=1), 0.25) / 6  # its width, in ranges
-        self._used = math.ceil(lengths @ grid.shape / self._band) + 2
-        reach = reach_of(structure) / self._band
-        wanted = min(
-            max(self._used + min(reach, self._used), 2 * reach), max(2 * self._used, 1 << 16)
-        )
-        if wanted > _LONGEST_LINE:
+        used = math.ceil(lengths @ grid.shape / self._band) + 2
+        length = used + min(reach_of(structure) / self._band, used)
+        if length > _LONGEST_LINE:
             raise GeoSimError(
                 "The grid spans too many ranges for turning bands. Use the FFT method instead."
             )
-        self._length = fft.next_fast_len(math.ceil(wanted), real=True)
-        r = np.minimum(np.arange(self._length), self._length - np.arange(self._length)) * self._band
-        change = structure.correlation(r * (1 + 1e-6)) - structure.correlation(r * (1 - 1e-6))
-        eigenvalues = fft.rfft(structure.correlation(r) + change / 2e-6).real
-        if (error := -2 * np.minimum(eigenvalues, 0).sum() / self._length) > 0.01:
+        while True:  # pad the lines until their covariance is all but exact
+            self._length = fft.next_fast_len(math.ceil(length), real=True)
+            r = np.abs(signed_lags((self._length,))[0]) * self._band
+            change = structure.correlation(r * (1 + 1e-6)) - structure.correlation(r * (1 - 1e-6))
+            eigenvalues = fft.rfft(structure.correlation(r) + change / 2e-6).real
+            error = -2 * np.minimum(eigenvalues, 0).sum() / self._length
+            if error < 1e-4 or (length := 2 * length) > 1 << 16:
+                break
+        if error > 0.01:
             task.warn(
                 f"The range is so long that turning bands miss the covariance by up to "
                 f"{100 * error:.2g} % of the sill. The spectral method has no such error."

@@ -57,7 +57,7 @@ def _spherical_law() -> tuple[np.ndarray, np.ndarray]:
     x = np.geomspace(1e-3, 1e7, 20_000)
     sine, cosine = np.sin(x), np.cos(x)
     bessel = sine / x**2 - cosine / x
-    tail = np.pi / 2 - sici(2 * x)[0] + sine**2 / x + x * bessel**2
+    tail = np.pi / 2 - sici(2 * x)[0] + 2 * sine**2 / x + x * bessel**2
     return np.maximum.accumulate(1 - 2 / np.pi * tail), 2 * x
 
 

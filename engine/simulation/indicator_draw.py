@@ -1,0 +1,160 @@
+"""Replaying a plan with indicators: from kriged probabilities to classes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.jit import kernel
+from ..core.task import Task
+from .plan import Sweep
+
+_STRETCH_RATE, _MOST_STRETCH = 0.2, 6.0
+_PILOT_NODES = 4000  # enough to know a realization's proportions to about a point
+_PILOT_ROUNDS = 8
+
+
+class IndicatorDraw:
+    """Draws codes with these `shares`. With one mean fewer than shares, indicators are cumulative.
+
+    `counted` marks the cells whose proportions matter. `known` are the codes of the samples.
+    """
+
+    def __init__(
+        self,
+        shares: np.ndarray,
+        means: np.ndarray,
+        known: np.ndarray,
+        counted: np.ndarray,
+        tolerance: float,
+    ) -> None:
+        self._shares, self._means, self._known = shares, means, known
+        self._counted, self._tolerance = counted, tolerance
+
+    def __call__(self, sweeps: list[Sweep], uniform: np.ndarray, task: Task) -> np.ndarray:
+        """The code of each cell. The `uniform` numbers become positions within each class.
+
+        The first steps fix the proportions. They are drawn again, with shifted probabilities,
+        until these are within the tolerance.
+        """
+        state = np.r_[np.zeros(len(uniform), np.uint8), self._known]
+        pilot, slots = [], np.zeros(0, int)
+        for sweep in sweeps:
+            if np.count_nonzero(self._counted[slots]) >= _PILOT_NODES:
+                break
+            pilot.append(sweep)
+            slots = np.r_[slots, sweep.slots()]
+        saved, watched = uniform[slots], slots[self._counted[slots]]
+
+        def attempt(shifts: np.ndarray) -> tuple[np.ndarray, float]:
+            uniform[slots] = saved
+            stretch = self._replay(pilot, shifts, 1.0, state, uniform, task)
+            found = np.bincount(state[watched], minlength=len(self._shares))
+            return (self._shares - found / len(watched) if len(watched) else 0 * found), stretch
+
+        shifts, gain = np.zeros(len(self._shares)), 0.5
+        misses, stretch = attempt(shifts)
+        tried = [(np.abs(misses).max(), shifts)]
+        while tried[-1][0] > self._tolerance:
+            if len(tried) == _PILOT_ROUNDS:
+                stretch = attempt(min(tried, key=lambda each: each[0])[1])[1]
+                break
+            step = np.clip(gain * misses, -0.2, 0.2)
+            shifts = shifts + step
+            before, (misses, stretch) = misses, attempt(shifts)
+            tried.append((np.abs(misses).max(), shifts))
+            # The secant rule, bounded because the response is rough.
+            slope = max(step @ (before - misses), 1e-12)
+            gain = float(np.clip(step @ step / slope, gain / 3, gain * 3))
+        self._replay(sweeps[len(pilot) :], 0 * shifts, stretch, state, uniform, task)
+        return state[: len(uniform)]
+
+    def _replay(
+        self,
+        sweeps: list[Sweep],
+        shifts: np.ndarray,
+        stretch: float,
+        state: np.ndarray,
+        uniform: np.ndarray,
+        task: Task,
+    ) -> float:
+        shifts = np.cumsum(shifts) if len(self._means) < len(shifts) else shifts
+        for sweep in sweeps:
+            for runs in sweep.pieces:
+                task.check()
+                stencils = (sweep.sizes, sweep.offsets, sweep.weights)
+                stretch = _replay(runs, stencils, self._means, shifts, stretch, state, uniform)
+        return stretch
+
+
+@kernel
+def local_probabilities(
+    weights: np.ndarray,
+    stencil: int,
+    codes: np.ndarray,
+    means: np.ndarray,
+    shifts: np.ndarray,
+    stretch: float,
+    out: np.ndarray,
+) -> float:
+    """Simple kriging of each indicator from neighbors' `codes`, as probabilities that add up to 1.
+
+    The order of cumulative indicators is mended by averaging an upward and a downward pass; the
+    others are clipped and rescaled. Mending loses covariance, which shows as specks. So the
+    estimates are first moved away from even odds by a `stretch`, and what is still lost is
+    returned, to tune it. The first row of `out` takes the result, and two more are worked in.
+    """
+    count = len(means)
+    is_cumulative = count < out.shape[1]
+    even = 0.5 if is_cumulative else 1 / count
+    total = upward = lost = 0.0
+    for k in range(count):
+        estimate = 0.0
+        for j in range(len(codes)):
+            is_in = codes[j] <= k if is_cumulative else codes[j] == k
+            estimate += weights[k, stencil, j] * (is_in - means[k])
+        out[1, k] = estimate
+        out[0, k] = min(max(even + stretch * (means[k] + shifts[k] + estimate - even), 0.0), 1.0)
+        total += out[0, k]
+    for k in range(count):
+        if is_cumulative:
+            upward, downward = max(upward, out[0, k]), 1.0
+            for j in range(k, count):
+                downward = min(downward, out[0, j])
+            out[2, k] = (upward + downward) / 2
+        else:
+            out[2, k] = out[0, k] / total if total > 0 else means[k]
+        lost += (means[k] + out[1, k] - out[2, k]) * out[1, k]
+    for k in range(count):
+        out[0, k] = out[2, k] - (out[2, k - 1] if is_cumulative and k else 0.0)
+    if is_cumulative:
+        out[0, count] = 1 - out[2, count - 1]
+    return lost
+
+
+@kernel
+def _replay(
+    runs: np.ndarray,
+    stencils: tuple[np.ndarray, np.ndarray, np.ndarray],
+    means: np.ndarray,
+    shifts: np.ndarray,
+    stretch: float,
+    state: np.ndarray,
+    uniform: np.ndarray,
+) -> float:
+    sizes, offsets, weights = stencils
+    codes, chances = np.zeros(offsets.shape[1], np.uint8), np.empty((3, len(shifts)))
+    rate = _STRETCH_RATE / np.sum(means * (1 - means))
+    for run in range(len(runs)):
+        slot, stencil = runs[run, 0], runs[run, 3]
+        for _ in range(runs[run, 2]):
+            for j in range(sizes[stencil]):
+                codes[j] = state[np.uint32(slot + offsets[stencil, j])]
+            lost = local_probabilities(weights, stencil, codes, means, shifts, stretch, chances)
+            stretch = min(max(stretch + rate * lost, 1.0), _MOST_STRETCH)
+            left, code = np.float64(uniform[slot]), 0
+            while code < len(shifts) - 1 and left >= chances[0, code]:
+                left -= chances[0, code]
+                code += 1
+            state[slot], uniform[slot] = code, min(left / (chances[0, code] + 1e-300), 1.0)
+            slot += runs[run, 1]
+    return stretch

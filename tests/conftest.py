@@ -1,0 +1,36 @@
+"""Loads the checkout under the name `geosim`, unless an installed copy is being tested."""
+
+import importlib.util
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parents[1]
+
+if not os.environ.get("GEOSIM_TEST_INSTALLED"):
+    spec = importlib.util.spec_from_file_location(
+        "geosim", ROOT / "__init__.py", submodule_search_locations=[str(ROOT)]
+    )
+    sys.modules["geosim"] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(sys.modules["geosim"])
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    """In CI nothing may be skipped: a missing QGIS or data folder would hide failures."""
+    report = (yield).get_result()
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"Skipped in CI: {report.longrepr}"
+
+
+@pytest.fixture
+def task():
+    from geosim.engine import Task
+
+    return Task(on_warning=lambda message: None)

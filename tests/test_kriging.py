@@ -1,0 +1,401 @@
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from support import *
+
+from geosim.engine import (
+    Area,
+    Distribution,
+    GeoSimError,
+    Grid,
+    Neighborhood,
+    Points,
+    Task,
+    Trend,
+    cross_validate,
+    krige,
+    parse_variogram,
+)
+from geosim.engine.kriging import cholesky, neighborhoods
+
+approx = functools.partial(np.testing.assert_allclose, rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [
+        ("simple", {"method": "simple", "distribution": Distribution("none", mean=5.9)}),
+        ("ordinary", {}),
+        ("ordinary_nmax16", {"neighborhood": Neighborhood("moving", neighbors=16)}),
+        ("universal_xy", {"method": "universal"}),
+        ("external_drift", {"method": "universal", "variogram": MODEL_R}),
+        ("anisotropic_nested", {"variogram": MODEL_N}),
+        ("block_regular4x4", {"block": True}),
+    ],
+)
+def test_kriging_equals_gstat(name, settings, task):
+    expected = reference(f"krige_{name}")
+    trend = Trend(covariates=[root_of_distance()]) if name == "external_drift" else None
+    result = krige(
+        Points(meuse(), "log_zinc"),
+        MEUSE_GRID,
+        **{"variogram": MODEL_A, **settings},
+        trend=trend,
+        variance=True,
+        task=task,
+    )
+    approx(at(result.mean, MEUSE_GRID, expected), expected.pred)
+    approx(at(result.variance, MEUSE_GRID, expected), expected["var"])
+
+
+@pytest.mark.parametrize(("method", "prefix"), [("ordinary", "ok"), ("simple", "sk")])
+def test_kriging_in_3d_equals_gstat(method, prefix, task):
+    expected = reference("aniso3d_krige")
+    points = Points(reference("aniso3d_data"), "value", z_field="z")
+    area = Area(20, (0, 0, 100, 100), z_size=10, z_min=0, z_max=40)
+    result = krige(
+        points,
+        area,
+        method,
+        variogram=MODEL_3D,
+        distribution=Distribution("none", mean=11),
+        variance=True,
+        task=task,
+    )
+    approx(at(result.mean, result.grid, expected), expected[f"{prefix}_pred"])
+    approx(at(result.variance, result.grid, expected), expected[f"{prefix}_var"])
+
+
+@pytest.mark.parametrize(
+    ("prefix", "method", "model"),
+    [("sk", "simple", MODEL_A), ("ok", "ordinary", MODEL_A), ("ked", "universal", MODEL_R)],
+)
+def test_leave_one_out_equals_gstat(prefix, method, model, task):
+    expected = reference("crossvalidation_loo").sort_values(["x", "y"])
+    trend = Trend(covariates=[root_of_distance()] * (prefix == "ked"))
+    result = cross_validate(
+        Points(meuse(), "log_zinc"),
+        method,
+        variogram=model,
+        trend=trend,
+        distribution=Distribution("none", mean=5.9),
+        task=task,
+    )
+    approx(result.predicted, expected[f"{prefix}_pred"])
+    approx(result.variance, expected[f"{prefix}_var"])
+
+
+def test_folds_equal_kriging_without_each_fold():
+    from geosim.engine.core.streams import stream
+
+    model = "0.1 nugget + 1 exponential(40)"
+    result = cross_validate(
+        points_of(*small_survey()), "universal", variogram=model, folds=4, seed=3
+    )
+    places, folds = result.samples.points, stream(3, "folds").permutation(60) % 4
+    for left_out in folds == np.arange(4)[:, None]:
+        mean, variance = textbook_kriging(
+            model,
+            places[~left_out],
+            result.observed[~left_out],
+            places[left_out],
+            lambda p: np.c_[constant(p), p[:, :2]],
+        )
+        approx(result.predicted[left_out], mean)
+        approx(result.variance[left_out], variance)
+
+
+@pytest.mark.parametrize("folds", [None, 2])
+def test_cross_validation_of_many_points_is_near_the_closed_form(folds, monkeypatch):
+    model = "0.1 nugget + 1 exponential(20)"
+    places = np.random.default_rng(0).random((1200, 2)) * 100
+    points = points_of(places, draw_field(model, places))
+    exact = cross_validate(points, variogram=model, folds=folds)
+    monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
+    local = cross_validate(points, variogram=model, folds=folds)
+    assert 0 < np.abs(local.predicted - exact.predicted).max() < 0.05
+    np.testing.assert_allclose(local.variance, exact.variance, rtol=0.01)
+
+
+def test_defaults_predict_as_well_as_gstat():
+    result = krige(Points(shared("data/walker_sample.csv"), "V"), WALKER_GRID)
+    assert np.sqrt(np.mean((result.mean - walker_truth()) ** 2)) <= 146
+    assert cross_validate(Points(meuse(), "log_zinc")).rmse <= 0.392
+
+
+GRID = Grid(20, 20, 0, 100, 5, 5)
+TARGETS = GRID.centers_in(GRID.box)
+
+
+@pytest.mark.parametrize("kind", ["auto", "moving"])
+def test_measurement_errors_are_filtered(kind, task):
+    model, (places, values) = "0.1 nugget + 1 spherical(40)", small_survey()
+    places[0], errors = TARGETS[0, :2], np.linspace(0.5, 0, 60)
+    points = Points(
+        {"x": places[:, 0], "y": places[:, 1], "v": values, "e": errors}, "v", error_field="e"
+    )
+    result = krige(
+        points,
+        GRID,
+        variogram=model,
+        variance=True,
+        neighborhood=Neighborhood(kind, neighbors=60),
+        task=task,
+    )
+    mean, variance = textbook_kriging(
+        model, np.c_[places, 0 * values], values, TARGETS, constant, errors**2
+    )
+    approx(result.mean.ravel(), mean)
+    approx(result.variance.ravel(), variance)
+
+
+@pytest.mark.parametrize("kind", ["auto", "moving"])
+def test_bayesian_kriging_bridges_simple_and_universal(kind):
+    run = functools.partial(
+        krige,
+        points_of(*small_survey()),
+        GRID,
+        variogram="1 spherical(40)",
+        variance=True,
+        neighborhood=Neighborhood(kind, neighbors=60),
+    )
+    ends = {1e-9: run("simple", distribution=Distribution("none", mean=2)), 1e6: run("universal")}
+    for spread, end in ends.items():
+        result = run("bayesian", trend=Trend(1, (), [2, 0, 0], [spread] * 3))
+        approx(result.mean, end.mean)
+        approx(result.variance, end.variance)
+    # A prior on the constant is the same as a constant added to the covariance.
+    places, values = small_survey()
+    mean, variance = textbook_kriging(
+        "1 spherical(40) + 0.25 gaussian(1e9)", np.c_[places, 0 * values], values - 2, TARGETS
+    )
+    result = run("bayesian", trend=Trend(0, (), [2], [0.5]))
+    approx(result.mean.ravel(), mean + 2)
+    approx(result.variance.ravel(), variance)
+
+
+def test_a_transform_gives_the_conditional_moments_in_the_datas_units():
+    places, values = small_survey()
+    model, positions = "1 spherical(40)", np.c_[places, 0 * values]
+    result = krige(
+        points_of(places, values), GRID, variogram=model, distribution=Distribution("log")
+    )
+    mean, variance = textbook_kriging(model, positions, np.log(values), TARGETS, constant)
+    law = stats.lognorm(np.sqrt(variance), scale=np.exp(mean))
+    np.testing.assert_allclose(
+        [result.mean.ravel(), result.variance.ravel()], law.stats(), rtol=1e-7
+    )
+
+    result = krige(
+        points_of(places, values),
+        GRID,
+        "simple",
+        variogram=model,
+        distribution=Distribution(decluster=False),
+    )
+    shares = (np.arange(60) + 0.5) / 60
+    mean, variance = textbook_kriging(
+        model, positions, stats.norm.ppf(shares)[values.argsort().argsort()], TARGETS
+    )
+    scores = mean + np.sqrt(variance) * stats.norm.ppf((np.arange(4000) + 0.5) / 4000)[:, None]
+    draws = np.interp(stats.norm.cdf(scores), shares, np.sort(values))
+    np.testing.assert_allclose(result.mean.ravel(), draws.mean(axis=0), rtol=0.002)
+    np.testing.assert_allclose(result.variance.ravel(), draws.var(axis=0), rtol=0.03)
+
+
+@given(st.sampled_from(FAMILIES), st.integers(0, 50))
+def test_kriging_is_exact_at_the_data_and_linear(family, seed):
+    generator = np.random.default_rng(seed)
+    cells, values = generator.choice(400, 15, replace=False), generator.standard_normal(15)
+    run = functools.partial(
+        krige,
+        area=GRID,
+        variogram=f"0.1 nugget + 1 {family}(40, azimuth=30, ratio=0.5)",
+        variance=True,
+    )
+    result, scaled = (run(points_of(TARGETS[cells, :2], each)) for each in (values, 3 * values + 7))
+    approx(result.mean.ravel()[cells], values)
+    approx(result.variance.ravel()[cells], 0)
+    approx(scaled.mean, 3 * result.mean + 7)
+
+
+def test_the_factorization_in_panels_equals_numpy(monkeypatch):
+    monkeypatch.setattr(cholesky, "_PANEL_OPERATIONS", 1)
+    root = np.random.default_rng(0).random((150, 150))
+    matrix = root @ root.T + np.eye(150)
+    factor = cholesky.Cholesky(matrix.copy(), Task())
+    approx(factor.inverse(Task()), np.linalg.inv(matrix))
+    approx(factor.solve(root[:3]), np.linalg.solve(matrix, root[:3].T).T)
+
+
+def clustered(count, dimensions=2, side=240):
+    generator = np.random.default_rng(1)
+    centers = generator.random((7, dimensions)) * side
+    crowded = centers[generator.integers(7, size=count * 9 // 10)] + generator.normal(
+        0, side / 35, (count * 9 // 10, dimensions)
+    )
+    return np.vstack([crowded, generator.random((count // 10, dimensions)) * side])
+
+
+@functools.cache
+def exactly(model, count=1500):
+    places = clustered(count)
+    points, grid = points_of(places, draw_field(model, places)), Grid(240, 240, north=240)
+    return (
+        points,
+        grid,
+        krige(
+            points,
+            grid,
+            variogram=model,
+            neighborhood=Neighborhood("all"),
+            task=Task(on_warning=lambda _: None),
+        ),
+    )
+
+
+@pytest.mark.parametrize("can_solve_all", [True, False])
+@pytest.mark.parametrize(
+    ("model", "kind"),
+    [
+        *(
+            (
+                f"{0.01 * (family in ('gaussian', 'cardinal_sine'))} nugget + 1 {family}(40)",
+                "common",
+            )
+            for family in FAMILIES
+        ),
+        ("1 spherical(60, azimuth=30, ratio=0.3)", "adaptive"),
+        ("0.3 nugget + 0.7 exponential(200)", "directional"),
+        ("1 power_exponential(40)", "directional"),
+    ],
+)
+def test_the_accuracy_holds_on_clustered_data(model, kind, can_solve_all, monkeypatch, task):
+    points, grid, exact = exactly(model)
+    if not can_solve_all:  # as with many data: the check must do without the exact answer
+        monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
+    result = krige(points, grid, variogram=model, neighborhood=Neighborhood(kind), task=task)
+    error = 100 * np.abs(result.mean - exact.mean).max() / np.sqrt(parse_variogram(model).sill)
+    assert said(task.notes, "segments")
+    assert error <= 1
+    assert error <= 2 * result.max_error + 1e-6
+    assert (result.max_error > 1) == said(task.warnings, "error reaches")
+
+
+@pytest.mark.parametrize(
+    ("model", "limits"),
+    [
+        ("1 power_exponential(45, power=1.5)", {0.5: 8.1, 1: 0.43, 1.5: 0.03}),
+        ("1 spherical(45)", {1: 14, 2: 2.6, 3: 0.41}),
+    ],
+)
+def test_errors_fall_with_the_overlap(model, limits, task):
+    """The limits are those of the paper's test case with uniform data: 45 to a squared range."""
+    places = np.random.default_rng(2).random((2000, 2)) * 300
+    run = functools.partial(
+        krige,
+        points_of(places, draw_field(model, places)),
+        Grid(300, 300, north=300),
+        variogram=model,
+        task=task,
+    )
+    exact, errors = run(neighborhood=Neighborhood("all")).mean, []
+    for overlap, limit in limits.items():
+        result = run(neighborhood=Neighborhood("common", overlap=overlap, segment_size=1))
+        errors.append(100 * np.abs(result.mean - exact).max())
+        assert errors[-1] <= min(limit, 2 * result.max_error)
+    assert errors[0] > 3 * errors[1] > 9 * errors[2]
+    assert said(task.warnings, "With this overlap")
+
+
+def test_seams_leave_no_step(task):
+    model = "1 power_exponential(40)"
+    points, grid, exact = exactly(model)
+    rough = krige(
+        points,
+        grid,
+        variogram=model,
+        neighborhood=Neighborhood("common", overlap=0.5, segment_size=1),
+        task=task,
+    )
+    error = rough.mean - exact.mean
+    assert (
+        max(np.abs(np.diff(error, axis=axis)).max() for axis in (0, 1)) < 0.4 * np.abs(error).max()
+    )
+
+
+@pytest.mark.parametrize("kind", ["auto", "common"])
+@pytest.mark.parametrize(
+    "model",
+    ["0.1 nugget + 1 exponential(150, azimuth=30, ratio=0.5)", "1 spherical(300)", "1 matern(90)"],
+)
+@pytest.mark.parametrize(
+    "grid", [Grid(500, 480, 0, 240, 0.5, 0.5), Grid(60, 60, 0, 240, 4, 4, 60, 0, 4)]
+)
+def test_far_field_sums_equal_the_textbook(kind, model, grid):
+    places = clustered(400, 2 + grid.is_3d)
+    values = draw_field(model, places)
+    result = krige(
+        points_of(places, values),
+        grid,
+        variogram=model,
+        variance=True,
+        neighborhood=Neighborhood(kind),
+    )
+    cells = np.random.default_rng(0).choice(grid.size, 3000)
+    mean, variance = textbook_kriging(
+        model,
+        np.c_[places, np.zeros((400, 3 - places.shape[1]))],
+        values,
+        grid.centers(cells),
+        constant,
+    )
+    limit = 1e-3 if kind == "auto" else 1e-2
+    approx(result.mean.ravel()[cells], mean, atol=limit)
+    approx(result.variance.ravel()[cells], variance, atol=limit)
+
+
+def test_a_cap_that_prevents_the_accuracy_is_reported(monkeypatch, task):
+    model = "1 spherical(40)"
+    points, grid, _ = exactly(model)
+    monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
+    monkeypatch.setattr(neighborhoods, "_STEPS", ((1, 150), (2, 300)))
+    result = krige(
+        points, grid, variogram=model, neighborhood=Neighborhood(accuracy=0.01), task=task
+    )
+    assert result.max_error > 0.01
+    assert said(task.warnings, "capped")
+    assert np.isfinite(result.mean).all()
+
+
+def test_a_moving_neighborhood_reports_its_true_error(task):
+    run = functools.partial(
+        krige, Points(meuse(), "log_zinc"), MEUSE_GRID, variogram=MODEL_A, task=task
+    )
+    moving = run(neighborhood=Neighborhood("moving", neighbors=8))
+    assert moving.max_error == pytest.approx(100 * np.abs(moving.mean - run().mean).max() / 0.8)
+    assert said(task.warnings, "8 nearest")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"block": True, "distribution": Distribution("log")}, "cell's mean"),
+        ({"method": "bayesian", "trend": Trend(1, (), [1])}, "needs 3 numbers"),
+        (
+            {"method": "universal", "trend": Trend(0, [lambda points: 0 * points[:, 0] + 5])},
+            "constant or repeats",
+        ),
+        (
+            {"method": "simple", "trend": Trend(0, [lambda points: points[:, 0]])},
+            "takes no covariates",
+        ),
+    ],
+)
+def test_impossible_requests_are_explained(settings, message):
+    with pytest.raises(GeoSimError, match=message):
+        krige(points_of(*small_survey()), GRID, variogram="1 spherical(40)", **settings)
