@@ -1,9 +1,15 @@
+import dataclasses
 import os
 
 import numpy as np
 import pytest
 import rasterio
-from support import *
+from support import (
+    ROOT,
+    points_of,
+    read,
+    small_survey,
+)
 
 from geosim.engine import Area, GeoSimError, Sgs, simulate, simulate_on_cluster, summarize
 

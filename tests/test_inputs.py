@@ -1,5 +1,6 @@
 """Untidy and impossible inputs. Each kind is tried with every job that it concerns."""
 
+import dataclasses
 import functools
 
 import geopandas
@@ -8,7 +9,18 @@ import pytest
 import rasterio
 from rasterio import warp
 from shapely import geometry
-from support import *
+from support import (
+    MODEL_R,
+    SIMULATORS,
+    gamma_at,
+    meuse,
+    points_of,
+    problem_for,
+    said,
+    shared,
+    small_survey,
+    write_raster,
+)
 
 from geosim.engine import (
     Area,
@@ -151,10 +163,17 @@ def test_the_map_is_the_same_in_any_units(job, shift, scale, unit):
     np.testing.assert_allclose(moved / unit, run(job, **model(1, 1)), rtol=1e-3)
 
 
-@pytest.mark.parametrize(("shift", "scale", "unit"), [(5e6, 1, 1e-9), (0, 1e-3, 1e9), (-3e5, 3.28084, 1)])
+@pytest.mark.parametrize(
+    ("shift", "scale", "unit"), [(5e6, 1, 1e-9), (0, 1e-3, 1e9), (-3e5, 3.28084, 1)]
+)
 def test_the_fitted_model_is_the_same_in_any_units(shift, scale, unit):
-    plain, moved = (fit_variogram(points_of(PLACES * b + a, VALUES * c)).model for a, b, c in [(0, 1, 1), (shift, scale, unit)])
-    np.testing.assert_allclose([moved.sill / unit**2, moved.range / scale], [plain.sill, plain.range], rtol=0.01)
+    plain, moved = (
+        fit_variogram(points_of(PLACES * b + a, VALUES * c)).model
+        for a, b, c in [(0, 1, 1), (shift, scale, unit)]
+    )
+    np.testing.assert_allclose(
+        [moved.sill / unit**2, moved.range / scale], [plain.sill, plain.range], rtol=0.01
+    )
 
 
 def in_degrees(longitude):
@@ -201,7 +220,9 @@ def test_layers_in_different_systems_are_reprojected(tmp_path):
         **settings,
     )
     assert np.mean(np.isnan(moved.mean) != np.isnan(plain.mean)) < 0.001
-    assert np.nanmedian(np.abs(moved.mean - plain.mean)) < 0.005  # samples on an edge may change cells
+    assert (
+        np.nanmedian(np.abs(moved.mean - plain.mean)) < 0.005
+    )  # samples on an edge may change cells
     extent = warp.transform_bounds("EPSG:28992", "EPSG:4326", 179000, 330000, 180000, 331000)
     utm = krige(
         Points(frame, "log_zinc"),

@@ -4,7 +4,17 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal
-from support import *
+from support import (
+    WALKER_GRID,
+    assert_mean_is,
+    gamma_at,
+    points_of,
+    said,
+    shared,
+    small_survey,
+    walker_cells,
+    xyz,
+)
 
 from geosim.engine import (
     Area,

@@ -5,7 +5,27 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import *
+from support import (
+    FAMILIES,
+    MEUSE_GRID,
+    MODEL_3D,
+    MODEL_A,
+    MODEL_N,
+    MODEL_R,
+    WALKER_GRID,
+    at,
+    constant,
+    draw_field,
+    meuse,
+    points_of,
+    reference,
+    root_of_distance,
+    said,
+    shared,
+    small_survey,
+    textbook_kriging,
+    walker_truth,
+)
 
 from geosim.engine import (
     Area,

@@ -3,7 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import *
+from support import (
+    FAMILIES,
+    MODEL_3D,
+    assert_mean_is,
+    draw_field,
+    meuse,
+    points_of,
+    reference,
+    root_of_distance,
+    shared,
+    small_survey,
+    xyz,
+)
 
 from geosim.engine import (
     Distribution,

@@ -3,7 +3,20 @@
 import numpy as np
 import pytest
 from scipy import ndimage, signal
-from support import *
+from support import (
+    MEUSE_GRID,
+    WALKER_GRID,
+    assert_mean_is,
+    at,
+    gamma_at,
+    meuse,
+    points_of,
+    reference,
+    shared,
+    walker_cells,
+    walker_truth,
+    xyz,
+)
 
 from geosim.engine import (
     Area,

@@ -1,5 +1,6 @@
 """Files: their layout, their safety, and the answers drawn from them."""
 
+import dataclasses
 import json
 import re
 import subprocess
@@ -9,7 +10,16 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import rasterio
-from support import *
+from support import (
+    ROOT,
+    SIMULATORS,
+    points_of,
+    problem_for,
+    read,
+    said,
+    small_survey,
+    write_raster,
+)
 
 from geosim.engine import (
     Area,

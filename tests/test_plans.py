@@ -4,7 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import *
+from support import (
+    FAMILIES,
+    dense_covariance,
+    said,
+    textbook_kriging,
+)
 
 from geosim.engine import (
     Grid,

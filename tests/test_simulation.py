@@ -5,7 +5,28 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import stats
-from support import *
+from support import (
+    FAMILIES,
+    MEUSE_GRID,
+    MODEL_A,
+    MODEL_R,
+    SIMULATORS,
+    WALKER_GRID,
+    assert_mean_is,
+    at,
+    draw_field,
+    gamma_at,
+    meuse,
+    points_of,
+    problem_for,
+    reference,
+    said,
+    shared,
+    small_survey,
+    walker_cells,
+    walker_truth,
+    xyz,
+)
 
 from geosim.engine import (
     Area,

@@ -5,7 +5,9 @@ import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import *
+from support import (
+    shared,
+)
 
 from geosim.engine import GeoSimError, import_points
 from geosim.engine.io.numbers import read_numbers
@@ -38,6 +40,12 @@ VARIANTS = {
     .replace("1022", "1.022")
     .encode(),
     "aligned": CLEAN.replace(",\n", ",NA\n").replace(",", "   ").encode(),
+    "a row of totals": (CLEAN + "Total,543262.5,1000706.25,1021.5\n").encode(),
+    "bare totals": (CLEAN + ",543262.5,1000706.25,1021.5\n").encode(),
+    "indented, with a trailing minus": (
+        "," + CLEAN.replace("\n", "\n,").replace("-0.5", "0.5-")
+    ).encode(),
+    "a stray byte": (CLEAN.replace(",\n", ",\n# é é é").encode() + b"\xff"),
     "repeated header": CLEAN.replace("b,", "site,x,y,zinc\nb,").encode(),
 }
 

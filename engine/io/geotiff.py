@@ -77,7 +77,9 @@ def parse_options(text: str | None) -> dict[str, str]:
         if option:
             options[name] = value.upper()
     if options.get("compress", "NONE") != "NONE" and not _compresses(options):
-        raise GeoSimError(f"GDAL cannot write the compression {options['compress']}. Try DEFLATE or LZW.")
+        raise GeoSimError(
+            f"GDAL cannot write the compression {options['compress']}. Try DEFLATE or LZW."
+        )
     return options
 
 
@@ -85,10 +87,14 @@ def _compresses(options: Mapping[str, str]) -> bool:
     """GDAL ignores a compression that it does not know, so try it on one cell."""
     profile = {"width": 1, "height": 1, "count": 1, "transform": geotransform(Grid(1, 1, 5, 5))}
     with suppress(Exception), rasterio.Env(), rasterio.MemoryFile() as file:
-        with file.open("GTiff", dtype="float32", compress=options["compress"], **profile) as dataset:
+        with file.open(
+            "GTiff", dtype="float32", compress=options["compress"], **profile
+        ) as dataset:
             dataset.write(np.ones((1, 1, 1), np.float32))
         with file.open() as dataset:
-            return "COMPRESSION" in dataset.tags(ns="IMAGE_STRUCTURE") and dataset.read(1)[0, 0] == 1
+            return (
+                "COMPRESSION" in dataset.tags(ns="IMAGE_STRUCTURE") and dataset.read(1)[0, 0] == 1
+            )
     return False
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from ..core.errors import GeoSimError
 
 _MISSING = {"", "-", "--", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>", "nat", "\\n"}
+_SHEET_ERRORS = {"#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or a little over one?
 _GROUPED = {
@@ -37,11 +38,13 @@ def tidy(cell: Any) -> str:
 
 
 def is_missing(cell: Any) -> bool:
-    return tidy(cell).lower() in _MISSING
+    return tidy(cell).lower() in _MISSING or tidy(cell) in _SHEET_ERRORS
 
 
 def _spelling(cell: Any) -> str:
     text = unicodedata.normalize("NFKC", tidy(cell)).lower().replace("−", "-").replace("–", "-")
+    if text.endswith("-") and text[0].isdigit():  # as some accounting programs write it
+        text = f"-{text[:-1]}"
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text.removeprefix("'")
 
 

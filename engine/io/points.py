@@ -102,6 +102,11 @@ def read_samples(
             else None
         )
         values, labels = classes or (_values(table, name, points.nodata, task), None)
+        if labels and len({label.casefold() for label in labels}) < len(labels):
+            task.warn(
+                f"Some classes of '{name}' differ only in case, and stay apart: "
+                f"{', '.join(labels)}."
+            )
         used = located & np.isfinite(values)
         if not used.any():
             raise GeoSimError(f"No point has a value in '{name}'. Choose another field.")

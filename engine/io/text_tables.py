@@ -6,15 +6,18 @@ import codecs
 import csv
 import io
 import itertools
+import math
 import re
 import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..core.errors import GeoSimError
 from ..core.task import Task
-from .numbers import decimal_mark, is_number, tidy
+from .numbers import decimal_mark, is_number, read_numbers, tidy
 from .table import Table, usual_name
 
 TABLE_SUFFIXES = (
@@ -38,6 +41,18 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_ROWS = 200
+_SUMMARY_LABELS = (
+    "total",
+    "totals",
+    "grand total",
+    "sum",
+    "mean",
+    "average",
+    "median",
+    "min",
+    "max",
+    "count",
+)
 
 Rows = list[list[Any]]
 
@@ -60,12 +75,10 @@ def read_table(
     else:
         text = re.sub(r"\r+\n?", "\n", _decode(data, encoding, task)).rstrip("\x1a\x00")
         rows = _geo_eas_rows(text) or _delimited_rows(text, task)
-    names, records = _split_header(rows, task)
-    columns = dict(zip(names, itertools.zip_longest(*records, [None] * len(names))))
+    header, records = _split_header(rows, task)
+    columns = _named_columns(header, _without_totals(records, task), task)
     decimal = decimal or decimal_mark(cell for row in records[:2000] for cell in row)
-    return Table(
-        {name: cells[:-1] for name, cells in columns.items()}, None, None, str(path), decimal
-    )
+    return Table(columns, None, None, str(path), decimal)
 
 
 def _decode(data: bytes, encoding: str | None, task: Task) -> str:
@@ -82,6 +95,12 @@ def _decode(data: bytes, encoding: str | None, task: Task) -> str:
             raise GeoSimError(
                 f"The file is not valid {encoding} at byte {error.start}. Choose another encoding."
             ) from None
+        text = data.decode("utf-8-sig", "replace")
+        if len(re.findall("[^\x00-\x7f\ufffd]", text)) > 2 * text.count("\ufffd"):
+            task.warn(
+                f"The file is UTF-8 but for a stray byte at {error.start}, which is replaced."
+            )
+            return text
         text = data.decode("cp1252", "replace")
         example = re.findall(r"\w*[^\x00-\x7f]\w*", text)[0]
         task.warn(
@@ -232,15 +251,48 @@ def _split_header(rows: Rows, task: Task) -> tuple[list[str], Rows]:
             tidy(cell) for cell in row
         ] != header:
             records.append(row)
-    while not header[-1] and not any(filled(row[len(header) - 1 :]) for row in records):
-        header.pop()
-    names: list[str] = []
-    for index, name in enumerate(header):
-        name = " ".join(name.split()) or f"column{index + 1}"
-        if name.casefold() in map(str.casefold, names):
-            task.warn(
-                f"Two columns are named '{name}'. The later one becomes '{name}_{index + 1}'."
-            )
-            name = f"{name}_{index + 1}"
-        names.append(name)
-    return names, records
+    return header, records
+
+
+def _without_totals(records: Rows, task: Task) -> Rows:
+    """Drops last rows that are labelled as a summary, or whose numbers add up all the others."""
+
+    def is_summary(row: list[Any], others: Rows) -> bool:
+        label = tidy(row[0]).lower().rstrip(":")
+        if label in _SUMMARY_LABELS:
+            return not any(tidy(other[0]).lower() == label for other in others[:1000])
+        if not 3 <= len(others) <= 100_000:
+            return False
+        mark, matches = decimal_mark(row), 0
+        for index, cell in enumerate(row):
+            if is_number(cell):
+                cells = [other[index] if index < len(other) else None for other in [*others, row]]
+                values = read_numbers("", cells, mark or ".").values
+                is_sum = math.isclose(np.nansum(values[:-1]), values[-1], rel_tol=1e-6)
+                matches += (
+                    is_sum
+                    and np.count_nonzero(values[:-1] > 0) > 2
+                    and values[-1] > 2 * np.nanmax(values[:-1])
+                )
+        return matches >= 2
+
+    while records and is_summary(records[-1], records[:-1]):
+        task.warn(
+            f"Skipped a last row that sums up the others: {' '.join(map(tidy, records.pop()))[:60]}"
+        )
+    return records
+
+
+def _named_columns(header: list[str], records: Rows, task: Task) -> dict[str, Any]:
+    columns: dict[str, Any] = {}
+    for index, (name, *cells) in enumerate(
+        itertools.islice(itertools.zip_longest(header, *records), len(header)), 1
+    ):
+        if not name and not any(map(tidy, cells)):
+            continue
+        name = " ".join(name.split()) or f"column{index}"
+        if name.casefold() in map(str.casefold, columns):
+            task.warn(f"Two columns are named '{name}'. The later one becomes '{name}_{index}'.")
+            name = f"{name}_{index}"
+        columns[name] = cells
+    return columns

@@ -48,15 +48,22 @@ def as_table(source: Any, layer: str | None, task: Task) -> Table:
     if not hasattr(source, "geom_type"):
         return Table({str(name): np.asarray(source[name]) for name in source}, path=path)
     if kinds := set(source.geom_type.dropna()) - {"Point", "MultiPoint", "GeometryCollection"}:
-        raise GeoSimError(f"The layer holds {' and '.join(sorted(kinds))} features. Use points, such as their centroids.")
+        raise GeoSimError(
+            f"The layer holds {' and '.join(sorted(kinds))} features. Use points, such as their "
+            "centroids."
+        )
     rows, coordinates = [], []
     for row, shape in enumerate(source.geometry):
         parts = [] if shape is None or shape.is_empty else getattr(shape, "geoms", [shape])
-        places = [part.coords[0] for part in parts if part.geom_type == "Point" and not part.is_empty]
+        places = [
+            part.coords[0] for part in parts if part.geom_type == "Point" and not part.is_empty
+        ]
         for place in places or [()]:
             rows.append(row)
             coordinates.append((*place, np.nan, np.nan, np.nan)[:3])
-    columns = {str(name): source[name].to_numpy()[rows] for name in source if name != source.geometry.name}
+    columns = {
+        str(name): source[name].to_numpy()[rows] for name in source if name != source.geometry.name
+    }
     return Table(columns, np.reshape(coordinates, (-1, 3)), _crs_of(source), path)
 
 

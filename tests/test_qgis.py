@@ -1,0 +1,422 @@
+"""The toolbox entries inside a running QGIS."""
+
+import sys
+import time
+
+import geopandas
+import numpy as np
+import pytest
+import rasterio
+from support import (
+    MEUSE_GRID,
+    MODEL_A,
+    ROOT,
+    at,
+    gamma_at,
+    read,
+    reference,
+    shared,
+)
+
+pytestmark = pytest.mark.qgis
+
+SAMPLES, PARCELS = str(ROOT / "examples/samples.csv"), str(ROOT / "examples/parcels.geojson")
+QUICK = {"VARIOGRAM": "1 spherical(500)", "PIXEL_SIZE": 50}
+
+
+@pytest.fixture(scope="module")
+def core():
+    core = pytest.importorskip("qgis.core")
+    sys.path.append(str(ROOT / "scripts"))
+    from qgis_app import start_qgis
+
+    start_qgis()
+    return core
+
+
+@pytest.fixture
+def run(core, tmp_path):
+    """Runs an algorithm. File names are put in the test's folder, and the log in `run.log`."""
+    import processing
+
+    def run(algorithm, **parameters):
+        for key, value in parameters.items():
+            if (
+                (key.startswith("OUTPUT") or key == "REPORT")
+                and isinstance(value, str)
+                and "." in value
+            ):
+                parameters[key] = str(tmp_path / value)
+        feedback = core.QgsProcessingFeedback()
+        results = processing.run(f"geosim:{algorithm}", parameters, feedback=feedback)
+        run.log = feedback.textLog()
+        return results
+
+    return run
+
+
+def algorithms(core):
+    return [
+        each
+        for each in core.QgsApplication.processingRegistry().providerById("geosim").algorithms()
+        if each.name().islower()
+    ]
+
+
+def test_the_interface_is_as_designed_and_dialogs_are_short(core):
+    expected = (
+        "sgs gsgs kriging kernelsimulation fitkernel fitvariogram crossvalidate summarize "
+        "zonalsummary covarianceerror "
+        "neighborhoodsize gaussianfield sis dss cosimulation directsampling importpoints "
+        "checkinstall"
+    )
+    assert {each.name() for each in algorithms(core)} == set(expected.split())
+    for algorithm in algorithms(core):
+        parameters = algorithm.parameterDefinitions()
+        assert (
+            len(
+                [
+                    each
+                    for each in parameters
+                    if not each.flags() & each.FlagAdvanced and not each.isDestination()
+                ]
+            )
+            <= 9
+        )
+        assert all(each.help() for each in parameters)
+        assert not algorithm.icon().isNull()
+
+
+def test_choices_are_those_of_the_engine(core):
+    from geosim.algorithms import values
+    from geosim.engine.io import text_tables
+    from geosim.engine.kriging import neighborhoods, prediction, selection
+    from geosim.engine.models import annealing, transforms
+    from geosim.engine.simulation import convolution, fields, paths, sgs
+
+    offered = {
+        tuple(each.options())
+        for algorithm in algorithms(core)
+        for each in algorithm.parameterDefinitions()
+        if each.type() == "enum"
+    }
+    assert offered >= {
+        neighborhoods.NEIGHBORHOODS,
+        prediction.METHODS,
+        selection.MODELS,
+        selection.FITS,
+        annealing.REGULARIZATIONS,
+        transforms.TRANSFORMS,
+        convolution.KERNEL_CONDITIONINGS,
+        fields.GENERATORS,
+        paths.PATHS,
+        sgs.CONDITIONINGS,
+        sgs.GROUPINGS,
+    }
+    assert values.TABLE_SUFFIXES == text_tables.TABLE_SUFFIXES
+
+
+def test_the_parameter_reference_is_current(core):
+    from make_reference import PATH, reference
+
+    assert PATH.read_text(encoding="utf-8") == reference()
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "more"),
+    [
+        *(
+            (name, {})
+            for name in ("sgs", "gsgs", "gaussianfield", "kernelsimulation", "dss", "sis")
+        ),
+        ("sis", {"FIELD": "soil"}),
+        ("cosimulation", {"FIELDS": ["lead"]}),
+    ],
+)
+def test_simulators_need_only_points_and_a_field(run, algorithm, more):
+    results = run(algorithm, **{"INPUT": SAMPLES, "FIELD": "zinc", "OUTPUT": "a.tif", **more})
+    values = read(results["OUTPUT"])
+    assert values.shape == (10, 150, 198)
+    assert 0 < np.nanmean(gamma_at(values, (0, 1))) < 0.5 * values.var()
+    assert f"Seed: {results['SEED']}" in run.log
+    assert len(results.get("OUTPUT_LAYERS", "1")) == 1 + (algorithm == "cosimulation")
+
+
+def test_kriging_passes_on_all_its_settings(run):
+    results = run(
+        "kriging",
+        INPUT=str(shared("data/meuse.csv")),
+        FIELD="zinc",
+        TRANSFORM="log",
+        METHOD="simple",
+        MEAN=5.9,
+        VARIOGRAM=MODEL_A,
+        TEMPLATE=str(shared("data/meuse_mask.tif")),
+        OUTPUT="k.tif",
+        OUTPUT_VARIANCE="v.tif",
+        OUTPUT_STDDEV="s.tif",
+    )
+    expected = reference("krige_simple")
+    np.testing.assert_allclose(
+        at(read(results["OUTPUT"])[0], MEUSE_GRID, expected),
+        np.exp(expected.pred + expected["var"] / 2),
+        rtol=1e-6,
+    )
+    np.testing.assert_allclose(
+        read(results["OUTPUT_STDDEV"]) ** 2, read(results["OUTPUT_VARIANCE"]), rtol=1e-6
+    )
+
+
+def test_the_variogram_table_and_the_checks_of_settings(run):
+    results = run(
+        "fitvariogram",
+        INPUT=str(shared("data/meuse.csv")),
+        FIELD="zinc",
+        TRANSFORM="log",
+        LAG_SIZE=100,
+        AZIMUTHS="0,45,90,135",
+        OUTPUT="v.gpkg",
+    )
+    table = geopandas.read_file(results["OUTPUT"])
+    np.testing.assert_allclose(table.gamma[table.azimuth.isna()], reference("variogram_omni").gamma)
+    np.testing.assert_allclose(
+        table.pairs[table.azimuth.notna()], reference("variogram_directional")["np"]
+    )
+    advice = run("neighborhoodsize", VARIOGRAM="1 exponential(20)", PIXEL_SIZE=1)
+    error = run(
+        "covarianceerror",
+        VARIOGRAM="1 exponential(20)",
+        PIXEL_SIZE=1,
+        EXTENT="0,30,0,30",
+        NEIGHBORS=advice["NEIGHBORS"],
+        GROUP_SIZE=advice["GROUP_SIZE"],
+    )
+    assert type(error["SFN"]) is float
+    assert 0 < error["SFN"] < 0.3
+
+
+def test_saved_kernels_and_a_training_image(run):
+    kernels = run(
+        "fitkernel", INPUT=SAMPLES, FIELD="zinc", PIXEL_SIZE=40, KERNEL_COUNT=2, OUTPUT="k.json"
+    )["OUTPUT"]
+    assert read(
+        run("kernelsimulation", KERNELS=kernels, EXTENT="0,400,0,800", OUTPUT="a.tif")["OUTPUT"]
+    ).shape == (10, 20, 10)
+    image = str(shared("data/ti_strebelle.tif"))
+    values = read(
+        run(
+            "directsampling",
+            TRAINING_IMAGE=image,
+            CATEGORICAL=True,
+            EXTENT="0,60,0,60",
+            PIXEL_SIZE=1,
+            REALIZATIONS=1,
+            OUTPUT="b.tif",
+        )["OUTPUT"]
+    )
+    assert set(np.unique(values)) == {0, 1}
+
+
+def test_the_installation_check_compiles(run):
+    results = run("checkinstall")
+    assert results["OK"] is True
+    assert f"numpy {np.__version__}" in results["VERSIONS"]
+
+
+@pytest.mark.parametrize(
+    ("platform", "word"),
+    [("win32", "OSGeo4W Shell"), ("darwin", "Terminal"), ("linux", "/usr/bin/python3")],
+)
+def test_install_steps_pin_numpy_on_every_platform(core, platform, word):
+    from geosim.algorithms.installation import install_steps
+
+    steps = install_steps(["numba"], platform)
+    assert word in steps
+    assert f'numba "numpy=={np.__version__}"' in steps
+
+
+def memory_layer(core, kind, rows):
+    layer = core.QgsVectorLayer(f"{kind}?crs=EPSG:32631&field=v:string", "points", "memory")
+    for wkt, value in rows:
+        feature = core.QgsFeature(layer.fields())
+        feature.setGeometry(core.QgsGeometry.fromWkt(wkt))
+        feature.setAttributes([value])
+        layer.dataProvider().addFeature(feature)
+    core.QgsProject.instance().addMapLayer(layer)
+    return layer
+
+
+def test_multipoints_nulls_selections_and_filters(core, run):
+    rows = [
+        ("MultiPointZM((1 1 5 0),(9 9 7 0))", "1,5"),
+        ("MultiPointZM((5 1 5 0))", "2"),
+        ("MultiPointZM((3 3 5 0))", None),
+        ("", "4"),
+        ("MultiPointZM((7 7 5 0))", "9"),
+    ]
+    layer = memory_layer(core, "MultiPointZM", rows)
+    settings = {
+        "FIELD": "v",
+        "VARIOGRAM": "1 spherical(3)",
+        "EXTENT": "0,10,0,10",
+        "PIXEL_SIZE": 2,
+        "Z_SIZE": 2,
+        "Z_MIN": 4,
+        "Z_MAX": 8,
+        "OUTPUT": "k.tif",
+    }
+    values = read(run("kriging", INPUT=layer, **settings)["OUTPUT"])
+    np.testing.assert_allclose(values[[0, 1, 0, 0], [4, 0, 4, 1], [0, 4, 2, 3]], [1.5, 1.5, 2, 9])
+    assert "Skipped 1 points with an empty geometry" in run.log
+    assert "Skipped 1 points without a value" in run.log
+    layer.selectByIds([1, 2])
+    assert (
+        read(
+            run(
+                "kriging",
+                INPUT=core.QgsProcessingFeatureSourceDefinition(layer.id(), True),
+                **settings,
+            )["OUTPUT"]
+        ).max()
+        == 2
+    )
+    layer.setSubsetString("v <> '2'")
+    run("kriging", INPUT=layer, **settings)
+    assert "Using 3 points" in run.log
+
+
+def test_curved_and_invalid_masks_and_an_extent_in_another_crs(core, run):
+    rows = [
+        ("CurvePolygon(CircularString(0 0, 100 0, 0 0))", "a"),
+        ("CurvePolygon((200 0, 300 51, 300 0, 200 51, 200 0))", "b"),
+    ]
+    values = read(
+        run(
+            "sgs",
+            MASK=memory_layer(core, "CurvePolygon", rows),
+            VARIOGRAM="1 spherical(9)",
+            PIXEL_SIZE=1,
+            REALIZATIONS=1,
+            OUTPUT="a.tif",
+        )["OUTPUT"]
+    )
+    assert np.isfinite(values).sum() == pytest.approx(np.pi * 2500 + 2550, rel=0.01)
+    results = run(
+        "sgs",
+        INPUT=SAMPLES,
+        FIELD="zinc",
+        TARGET_CRS="EPSG:32631",
+        EXTENT="3.005,3.02,51.455,51.46 [EPSG:4326]",
+        OUTPUT="b.tif",
+        **QUICK,
+    )
+    with rasterio.open(results["OUTPUT"]) as dataset:
+        assert dataset.bounds.left == pytest.approx(500_347, abs=2)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"SEED": 2**31}, "whole number from 0 to 2,147,483,647"),
+        ({"REALIZATIONS": 2.5}, "whole number"),
+        ({"PIXEL_SIZE": "2,5"}, "Decimals take a point"),
+        ({"PIXEL_SIZE": 0}, "cell size must be a number above 0"),
+        ({"SNAP_DATA": "perhaps"}, "true or false"),
+        ({"PATH": "spiral"}, "choose one of lattice, multigrid, random"),
+        ({"TARGET_CRS": "EPSG:99999999"}, "no known CRS"),
+        ({"INPUT": "missing.gpkg"}, "cannot use 'missing.gpkg'"),
+        ({"INPUT": PARCELS, "FIELD": "name"}, "Use points"),
+        ({"INPUT": None}, "no point layer"),
+        ({"FIELD": None}, "Choose the field"),
+        ({"FIELD": "soil"}, "holds text such as"),
+        ({"OUTPUT": "a.png"}, "ending .tif"),
+        ({"REPORT": SAMPLES}, "also an input"),
+    ],
+)
+def test_mistakes_that_qgis_lets_pass_are_explained(core, run, change, message):
+    with pytest.raises(core.QgsProcessingException, match=message):
+        run("sgs", **{"INPUT": SAMPLES, "FIELD": "zinc", "OUTPUT": "a.tif", **QUICK, **change})
+
+
+def test_no_means_no_and_unknown_keys_are_named(run):
+    run(
+        "sgs",
+        INPUT=SAMPLES,
+        FIELD="zinc",
+        OUTPUT="a.tif",
+        SNAP_DATA="no",
+        DECLUSTER="off",
+        REALISATIONS=5,
+        **QUICK,
+    )
+    assert "0 of 220 samples" in run.log
+    assert "Declustering" not in run.log
+    assert "REALISATIONS is no parameter" in run.log
+
+
+def test_layer_outputs_can_be_temporary_and_never_replace_an_input(core, run):
+    points = run("importpoints", INPUT=SAMPLES, CRS="EPSG:32631", OUTPUT="p.gpkg")["OUTPUT"]
+    residuals = run(
+        "crossvalidate",
+        INPUT=points,
+        FIELD="zinc",
+        VARIOGRAM="1 spherical(500)",
+        OUTPUT="TEMPORARY_OUTPUT",
+    )["OUTPUT"]
+    assert (residuals.featureCount(), residuals.crs().authid()) == (220, "EPSG:32631")
+    with pytest.raises(core.QgsProcessingException, match="also an input"):
+        run("crossvalidate", INPUT=points, FIELD="zinc", OUTPUT=points)
+    assert list(geopandas.read_file(points).soil.sort_values().unique()) == ["clay", "loam", "sand"]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "field", "renderer"),
+    [("sgs", "zinc", "singlebandpseudocolor"), ("sis", "soil", "paletted")],
+)
+def test_three_bands_load_styled_as_one(core, algorithm, field, renderer, tmp_path):
+    import processing
+
+    path = str(tmp_path / "a.tif")
+    processing.runAndLoadResults(
+        f"geosim:{algorithm}",
+        {"INPUT": SAMPLES, "FIELD": field, "REALIZATIONS": 3, "OUTPUT": path, **QUICK},
+    )
+    (loaded,) = [
+        layer for layer in core.QgsProject.instance().mapLayers().values() if layer.source() == path
+    ]
+    for layer in (loaded, core.QgsRasterLayer(path)):
+        assert layer.renderer().type() == renderer
+        assert len(layer.renderer().legendSymbologyItems()) >= 3
+
+
+def test_background_tasks_run_together_and_one_can_be_canceled(core, tmp_path):
+    registry, outcomes, alive = core.QgsApplication.processingRegistry(), {}, []
+    (tmp_path / "canceled.tif").write_bytes(b"older")
+    for name, algorithm, count in (
+        ("a", "sgs", 50),
+        ("b", "gaussianfield", 50),
+        ("canceled", "sgs", 60_000),
+    ):
+        context, feedback = core.QgsProcessingContext(), core.QgsProcessingFeedback()
+        parameters = {
+            "INPUT": SAMPLES,
+            "FIELD": "zinc",
+            "REALIZATIONS": count,
+            "OUTPUT": str(tmp_path / f"{name}.tif"),
+            **QUICK,
+        }
+        task = core.QgsProcessingAlgRunnerTask(
+            registry.algorithmById(f"geosim:{algorithm}"), parameters, context, feedback
+        )
+        task.executed.connect(lambda success, _, name=name: outcomes.update({name: success}))
+        alive += [context, feedback, task]
+        core.QgsApplication.taskManager().addTask(task)
+    deadline = time.monotonic() + 200
+    while len(outcomes) < 3 and time.monotonic() < deadline:
+        if feedback.progress() > 20 and not feedback.isCanceled():
+            feedback.cancel()
+        core.QgsApplication.processEvents()
+        time.sleep(0.005)
+    assert outcomes == {"a": True, "b": True, "canceled": False}
+    assert len(read(tmp_path / "a.tif")) == len(read(tmp_path / "b.tif")) == 50
+    assert (tmp_path / "canceled.tif").read_bytes() == b"older"

@@ -1,0 +1,139 @@
+"""The plugin as users run it: through the real qgis_process."""
+
+import json
+import shlex
+
+import geopandas
+import numpy as np
+import pytest
+import rasterio
+from qgis_support import QgisProcess
+from support import (
+    ROOT,
+    meuse,
+    read,
+    shared,
+)
+
+from geosim.engine import Points, simulate
+
+pytestmark = pytest.mark.qgis
+
+
+@pytest.fixture(scope="module")
+def qgis(tmp_path_factory):
+    home = tmp_path_factory.mktemp("home")
+    (home / "geosim").symlink_to(ROOT)
+    return QgisProcess(home, home)
+
+
+@pytest.fixture
+def layer(tmp_path):
+    table = meuse()
+    geopandas.GeoDataFrame(
+        table, geometry=geopandas.points_from_xy(table.x, table.y), crs=28992
+    ).to_file(tmp_path / "méuse 1.gpkg")
+    return tmp_path / "méuse 1.gpkg"
+
+
+def test_the_main_job_equals_the_engine_and_its_command_repeats_it(qgis, layer, tmp_path):
+    results = qgis.run(
+        "sgs", INPUT=layer, FIELD="zinc", REALIZATIONS=100, OUTPUT=tmp_path / "zinc.tif"
+    )
+    values = read(results["OUTPUT"])
+    expected = simulate(Points(layer, "zinc"), realizations=100, seed=results["SEED"])
+    np.testing.assert_allclose(values, expected.values, rtol=1e-5)
+    assert results["VARIOGRAM"] == expected.variogram
+    with rasterio.open(results["OUTPUT"]) as dataset:
+        assert dataset.crs.to_epsg() == 28992
+        command = json.loads(dataset.tags()["GEOSIM_RUN"])["command"]
+    (tmp_path / "zinc.tif").unlink()
+    assert qgis.call(*shlex.split(command)[1:]).returncode == 0
+    np.testing.assert_array_equal(read(tmp_path / "zinc.tif"), values)
+
+
+def test_the_exceedance_model(qgis, layer, tmp_path):
+    qgis.run(
+        "Exceedance map",
+        INPUT=layer,
+        FIELD="zinc",
+        THRESHOLD=500,
+        **{"summarize:Probability": tmp_path / "p.tif"},
+    )
+    table = meuse()
+    with rasterio.open(tmp_path / "p.tif") as dataset:
+        found = np.ravel(list(dataset.sample(zip(table.x, table.y))))
+    assert np.mean(found == (table.zinc > 500)) > 0.98
+
+
+def test_the_parcel_model(qgis, tmp_path):
+    samples = tmp_path / "samples.gpkg"
+    assert (
+        qgis.run(
+            "importpoints", INPUT=ROOT / "examples/samples.csv", CRS="EPSG:32631", OUTPUT=samples
+        )["COUNT"]
+        == 220
+    )
+    qgis.run(
+        "Parcel totals",
+        INPUT=samples,
+        FIELD="zinc",
+        PARCELS=ROOT / "examples/parcels.geojson",
+        **{"zonalsummary:Totals": tmp_path / "t.gpkg"},
+    )
+    parcels = geopandas.read_file(tmp_path / "t.gpkg")
+    assert list(parcels.name[:2]) == ["A1", "A2"]
+    np.testing.assert_allclose(
+        parcels.total_avg, parcels.mean_avg * parcels.geometry.area, rtol=0.02
+    )
+    assert np.all(parcels.total_p5 < parcels.total_p95)
+
+
+def test_the_kriging_model(qgis, layer, tmp_path):
+    outputs = {
+        "crossvalidate:Residuals": tmp_path / "r.gpkg",
+        "kriging:Prediction": tmp_path / "k.tif",
+        "kriging:Uncertainty": tmp_path / "u.tif",
+    }
+    qgis.run("Validated kriging", INPUT=layer, FIELD="log_zinc", **outputs)
+    residuals = geopandas.read_file(tmp_path / "r.gpkg")
+    assert np.sqrt(np.mean((residuals.observed - residuals.predicted) ** 2)) <= 0.392
+    assert read(tmp_path / "k.tif").shape == read(tmp_path / "u.tif").shape == (1, 195, 140)
+
+
+def test_a_geo_eas_file_is_an_input_and_numbers_come_back_as_numbers(qgis, tmp_path):
+    results = qgis.run(
+        "kriging",
+        INPUT=shared("data/cluster.dat"),
+        FIELD="primary",
+        NEIGHBORHOOD="moving",
+        OUTPUT=tmp_path / "k.tif",
+    )
+    assert results["MAX_ERROR"] > 0
+
+
+def test_bad_input_fails_with_a_message(qgis, layer, tmp_path):
+    result = qgis.attempt("sgs", {"INPUT": layer, "FIELD": "zink", "OUTPUT": tmp_path / "a.tif"})
+    assert result.returncode == 1
+    assert "There is no field 'zink'" in result.stderr + result.stdout
+    assert "Traceback" not in result.stderr + result.stdout
+
+
+@pytest.mark.parametrize(
+    ("package", "failure", "word"),
+    [
+        ("numba", "SystemError('bad')", "broken"),
+        ("rasterio", "ModuleNotFoundError(name='rasterio')", "missing"),
+    ],
+)
+def test_a_failing_package_gives_the_steps_to_install_it(qgis, package, failure, word, tmp_path):
+    (tmp_path / f"{package}.py").write_text(f"raise {failure}")
+    path = f"{tmp_path}:{qgis.environment['PYTHONPATH']}"
+    result = qgis.attempt(
+        "sgs", {"VARIOGRAM": "1 nugget", "OUTPUT": tmp_path / "a.tif"}, PYTHONPATH=path
+    )
+    assert result.returncode == 1
+    assert f"{package} is {word}" in result.stderr + result.stdout
+    results = json.loads(qgis.attempt("checkinstall", {}, PYTHONPATH=path).stdout)["results"]
+    assert results["OK"] is False
+    assert f'{package} "numpy=={np.__version__}"' in results["STEPS"]
