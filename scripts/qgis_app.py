@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import atexit
 import functools
 import os
+import shutil
 import sys
 import tempfile
 from typing import Any
@@ -17,10 +19,11 @@ def start_qgis() -> Any:
 
     from geosim import classFactory
 
-    profile = tempfile.TemporaryDirectory(prefix="geosim-profile-")
-    os.environ["QGIS_CUSTOM_CONFIG_PATH"] = profile.name
+    profile = tempfile.mkdtemp(prefix="geosim-profile-")
+    atexit.register(shutil.rmtree, profile, ignore_errors=True)
+    os.environ["QGIS_CUSTOM_CONFIG_PATH"] = profile
     QgsApplication.setPrefixPath("/usr", True)
-    application = QgsApplication([], True, profile.name)
+    application = QgsApplication([], True, profile)
     application.initQgis()
     sys.path.append(os.path.join(application.pkgDataPath(), "python", "plugins"))
     from processing.core.Processing import Processing
@@ -28,4 +31,4 @@ def start_qgis() -> Any:
     Processing.initialize()
     plugin = classFactory(None)
     plugin.initGui()
-    return application, plugin, profile
+    return application, plugin

@@ -18,7 +18,10 @@ MEUSE_GRID = Grid(78, 104, 178440, 333760, 40, 40)
 WALKER_GRID = Grid(260, 300, 0.5, 300.5)
 MODEL_A = "0.05 nugget + 0.59 spherical(900)"
 MODEL_R = "0.05 nugget + 0.17 exponential(900)"
-MODEL_N = "0.05 nugget + 0.25 spherical(1200, azimuth=35, ratio=0.4) + 0.4 exponential(1500, azimuth=120, ratio=0.7)"
+MODEL_N = (
+    "0.05 nugget + 0.25 spherical(1200, azimuth=35, ratio=0.4) "
+    "+ 0.4 exponential(1500, azimuth=120, ratio=0.7)"
+)
 MODEL_3D = (
     "0.1 nugget + 1.9 spherical(120, azimuth=30, dip=20, roll=40, ratio=0.5, vertical_ratio=0.25)"
 )

@@ -156,7 +156,7 @@ def test_the_map_is_the_same_in_any_units(job, shift, scale, unit):
     area = Area(5 * scale, (shift, shift, shift + 100 * scale, shift + 100 * scale))
 
     def model(scale, unit):
-        formula = f"{0.03 * unit**2} nugget + {0.3 * unit**2} spherical({40 * scale}, azimuth=30, ratio=0.5)"
+        formula = f"{0.03 * unit**2} nugget + {0.3 * unit**2} sph({40 * scale}, az=30, ratio=0.5)"
         return {} if job in ("kernels", "directsampling") else {"variogram": formula}
 
     moved = run(job, PLACES * scale + shift, VALUES * unit, area, **model(scale, unit))
@@ -370,7 +370,7 @@ def test_impossible_sizes_are_refused_with_a_size_that_fits(job, tmp_path):
 
 
 def test_too_many_bands_and_too_little_disk_are_refused(tmp_path):
-    with pytest.raises(GeoSimError, match="at most 65,535 bands.*at most 655 realizations"):
+    with pytest.raises(GeoSimError, match=r"at most 65,535 bands.*at most 655 realizations"):
         simulate(
             None,
             Grid(5, 5, levels=100, cell_depth=1),

@@ -384,6 +384,7 @@ def test_a_cap_that_prevents_the_accuracy_is_reported(monkeypatch, task):
     points, grid, _ = exactly(model)
     monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
     monkeypatch.setattr(neighborhoods, "_STEPS", ((1, 150), (2, 300)))
+    monkeypatch.setattr(neighborhoods, "_AUDIT_CAP", 300)
     result = krige(
         points, grid, variogram=model, neighborhood=Neighborhood(accuracy=0.01), task=task
     )

@@ -115,7 +115,7 @@ def test_creation_options_are_used_or_refused(tmp_path):
 @pytest.mark.parametrize("window_values", [1 << 26, 3000])
 def test_statistics_equal_numpys(ensemble, window_values, tmp_path, monkeypatch):
     monkeypatch.setattr(summaries, "_WINDOW_VALUES", window_values)
-    path, grid, values = ensemble
+    path, _, values = ensemble
     statistics = CellStatistics(quantiles=[0, 0.33, 1], thresholds=[0.5, -1])
     names = summarize(
         path,
@@ -321,7 +321,8 @@ def test_a_cancel_leaves_older_files_alone(job, when, older):
 
 
 def in_child(code, **settings):
-    setup = f"import sys; sys.path.insert(0, {str(ROOT / 'tests')!r}); import conftest; from geosim.engine import *"
+    setup = f"import sys; sys.path.insert(0, {str(ROOT / 'tests')!r})\n"
+    setup += "import conftest; from geosim.engine import *"
     return subprocess.run(
         [sys.executable, "-c", f"{setup}\n{code}"],
         capture_output=True,
@@ -336,7 +337,7 @@ def in_child(code, **settings):
     [(100_000, None), (30_000_000, None), (39_000_000, None), (1_000_000, "COMPRESS=DEFLATE")],
 )
 def test_a_full_disk_leaves_older_files_alone(limit, options, older):
-    """A limit on the size of files makes writes fail as on a full disk: early, late, and on closing."""
+    """A limit on file size makes writes fail as on a full disk: early, late, and on closing."""
     result = in_child(
         "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN)\n"
         f"run = lambda **more: simulate(None, Grid(512, 512), variogram={MODEL!r}, **more)\n"

@@ -1,4 +1,4 @@
-"""The ZIP, the wheel and an install from git, each from the last commit and outside the checkout."""
+"""The ZIP, the wheel and an install from git, from the last commit and outside the checkout."""
 
 import subprocess
 import sys

@@ -136,7 +136,7 @@ def test_the_parameter_reference_is_current(core):
 def test_simulators_need_only_points_and_a_field(run, algorithm, more):
     results = run(algorithm, **{"INPUT": SAMPLES, "FIELD": "zinc", "OUTPUT": "a.tif", **more})
     values = read(results["OUTPUT"])
-    assert values.shape == (10, 150, 198)
+    assert values.shape == (10, 149, 198)
     assert 0 < np.nanmean(gamma_at(values, (0, 1))) < 0.5 * values.var()
     assert f"Seed: {results['SEED']}" in run.log
     assert len(results.get("OUTPUT_LAYERS", "1")) == 1 + (algorithm == "cosimulation")
@@ -395,7 +395,7 @@ def test_background_tasks_run_together_and_one_can_be_canceled(core, tmp_path):
     for name, algorithm, count in (
         ("a", "sgs", 50),
         ("b", "gaussianfield", 50),
-        ("canceled", "sgs", 60_000),
+        ("canceled", "sgs", 20_000),
     ):
         context, feedback = core.QgsProcessingContext(), core.QgsProcessingFeedback()
         parameters = {

@@ -191,7 +191,7 @@ def test_intervals_cover_the_true_walker_lake_field(seed):
     assert 0.86 <= np.mean((low <= walker_truth()) & (walker_truth() <= high)) <= 0.94
 
 
-NESTED = "0.1 nugget + 0.4 spherical(14, azimuth=30, ratio=0.3) + 0.5 exponential(25, azimuth=120, ratio=0.6)"
+NESTED = "0.1 nugget + 0.4 sph(14, azimuth=30, ratio=0.3) + 0.5 exp(25, azimuth=120, ratio=0.6)"
 
 
 def assert_reproduces(fields, formula, grid, offsets, slack=0.0):

@@ -31,18 +31,25 @@ def _fingerprint(module_name: str) -> str:
     return digest.hexdigest()[:10]
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, inline: str = "never") -> Function:
     """Compile a function that releases the GIL, and cache it on disk where that is possible.
 
     numba's cache overlooks changes to kernels in other files, and mixes up copies of a package
     under two names. A fingerprint of both in the function's name keeps such entries apart.
     """
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    jit = functools.partial(numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
+    jit = functools.partial(
+        numba.njit, nogil=True, fastmath=_FAST_MATH, error_model="numpy", inline=inline
+    )
     try:
         return cast(Function, jit(cache=True)(function))
     except RuntimeError:  # no writable cache folder
         return cast(Function, jit(cache=False)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A kernel that is pasted into its callers. Each array passed in a call costs an atomic count."""
+    return kernel(function, "always")
 
 
 class _CompileListener(event.Listener):

@@ -92,7 +92,7 @@ class Task:
         with self._lock:
             before = self._done[0]
             self._done[0] += self._share * fraction
-            if int(self._done[0] * 500) > int(before * 500):
+            if int(self._done[0] * 2000) > int(before * 2000):
                 self._on_progress(min(self._done[0], 1.0))
 
     def stream(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

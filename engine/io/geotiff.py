@@ -28,6 +28,7 @@ from .styles import class_color, class_style, color_limits, ramp_style
 from .vectors import geotransform
 
 MOST_BANDS = 65_535
+_VALUES_AT_ONCE = 1 << 21
 _FIXED_OPTIONS = {"tiled": "YES", "interleave": "BAND", "photometric": "MINISBLACK"}
 
 
@@ -130,30 +131,37 @@ class GeoTiff:
 
     def __init__(self, dataset: Any, grid: Grid, task: Task) -> None:
         self._dataset, self._grid, self._task = dataset, grid, task
+        self._dtype, self._tile_rows = dataset.dtypes[0], dataset.block_shapes[0][0]
         self.shown: list[np.ndarray] = []  # some values of the first layer, to scale the colors
 
     def write(
         self, layer: int, values: np.ndarray, level: int = 0, row: int = 0, column: int = 0
     ) -> None:
-        """Write values of shape (levels, rows, columns) at a place in a layer."""
-        dataset, first = self._dataset, layer * self._grid.levels + level + 1
-        if layer == 0:
-            self.shown.append(values.flat[:: self._grid.size // 100_000 + 1])
-        rows_at_once = (
-            max(1, (1 << 22) // values.shape[2] // dataset.block_shapes[0][0])
-            * dataset.block_shapes[0][0]
+        """Write planes, whose last axes are rows and columns, to consecutive bands from a place."""
+        planes, first = (
+            values.reshape(-1, *values.shape[-2:]),
+            layer * self._grid.levels + level + 1,
         )
-        for band, plane in enumerate(values, first):
-            for rows in chunks(len(plane), rows_at_once):
-                self._task.check()
-                part = plane[rows]
-                if dataset.dtypes[0] != "float32":
-                    part = np.where(np.isnan(part), dataset.nodata, part)
-                window = Window(column, row + rows.start, part.shape[1], part.shape[0])
+        if layer == 0:
+            self.shown.append(planes[: self._grid.levels].flat[:: self._grid.size // 100_000 + 1])
+        height, width = planes.shape[1:]
+        # Few calls, since each takes time for every band of the file; but quick ones, to cancel.
+        for bands in chunks(len(planes), _VALUES_AT_ONCE // (height * width)):
+            for rows in chunks(
+                height, (_VALUES_AT_ONCE // width // self._tile_rows + 1) * self._tile_rows
+            ):
+                part = planes[bands, rows]
+                if self._dtype != "float32":
+                    part = np.where(np.isnan(part), self._dataset.nodata, part)
+                window = Window(column, row + rows.start, width, part.shape[1])
+                indexes = list(range(first + bands.start, first + bands.stop))
                 with _failing_clearly():
-                    dataset.write(
-                        part.astype(dataset.dtypes[0], copy=False)[None], [band], window=window
+                    self._dataset.write(
+                        part.astype(self._dtype, copy=False), indexes, window=window
                     )
+                self._task.advance(
+                    part.size / (self._grid.size * self._dataset.count / self._grid.levels)
+                )
 
 
 @contextmanager
@@ -168,7 +176,7 @@ def _failing_clearly() -> Iterator[None]:
 def open_geotiff(
     path: Path, grid: Grid, content: Content, options: Mapping[str, str], task: Task
 ) -> Iterator[GeoTiff]:
-    """Write a raster, and beside it a QGIS style."""
+    """Write a raster, and beside it a QGIS style. Filling it is the task's whole progress."""
     classes = content.classes
     dtype, nodata = "float32", math.nan
     if classes:
@@ -197,7 +205,7 @@ def open_geotiff(
                 path, "w", "GTiff", dtype=dtype, nodata=nodata, **profile, **{**layout, **options}
             )
         try:
-            _describe(dataset, grid, content)
+            _describe(dataset, grid, content, task)
             output = GeoTiff(dataset, grid, task)
             yield output
         except BaseException:
@@ -229,7 +237,7 @@ def _verify(path: Path) -> None:
                 raise OSError("the file is incomplete")
 
 
-def _describe(dataset: Any, grid: Grid, content: Content) -> None:
+def _describe(dataset: Any, grid: Grid, content: Content, task: Task) -> None:
     tags = {
         "GEOSIM_FORMAT": FORMAT_VERSION,
         "GEOSIM_CONTENT": content.kind,
@@ -258,6 +266,7 @@ def _describe(dataset: Any, grid: Grid, content: Content) -> None:
             )
     dataset.update_tags(**tags)
     for layer, description in enumerate(content.layers):
+        task.check()
         for level, elevation in enumerate(grid.elevations):
             band = layer * grid.levels + level + 1
             dataset.set_band_description(

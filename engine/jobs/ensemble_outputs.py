@@ -56,6 +56,7 @@ class EnsembleOutputs:
             )
         moments = Moments(grid) if self._moments else None
         excerpts = [Excerpt(variable, grid) for variable in variables] if self._report else []
+        writing = task.part(0.3 / (len(variables) + len(self._moments) / len(numbers)))
         with ExitStack() as files:
             sinks: list[list[Sink]] = []
             for index, (name, variable) in enumerate(zip(self.names, variables)):
@@ -64,11 +65,11 @@ class EnsembleOutputs:
                 if self._staged:
                     layers = [f"realization {number}" for number in numbers]
                     content = Content("realizations", name, layers, numbers, codes, run)
-                    file = open_geotiff(self._staged[index], grid, content, self._options, task)
+                    file = open_geotiff(self._staged[index], grid, content, self._options, writing)
                     store = files.enter_context(file).write
                 else:
                     self.arrays.append(np.empty((len(numbers), *grid.shape), np.float32))
-                    store = self.arrays[-1].__setitem__
+                    store = functools.partial(_copy_into, self.arrays[-1])
                 sinks.append(
                     [
                         functools.partial(_store, store, codes, numbers[0]),
@@ -76,12 +77,16 @@ class EnsembleOutputs:
                     ]
                 )
             sinks[0] += [moments] if moments else []
-            draw_ensemble(simulation, self._problem, sinks, task)
+            draw_ensemble(simulation, self._problem, sinks, task.part(0.7 if self._staged else 1))
         for kind, values in moments.finish().items() if moments else ():
             if kind in self._moments:
                 content = Content(kind, self.names[0], [kind], run=run)
                 with open_geotiff(
-                    self._moments[kind], grid, content, self._options, task
+                    self._moments[kind],
+                    grid,
+                    content,
+                    self._options,
+                    writing.part(1 / len(numbers)),
                 ) as raster:
                     raster.write(0, values)
         if self._report:
@@ -101,9 +106,12 @@ def _store(
     numbers: Sequence[int],
     values: np.ndarray,
 ) -> None:
-    """Hand on each realization by its position, with its classes turned into their codes."""
-    for number, realization in zip(numbers, values):
-        if codes:
-            table = np.array([*codes, np.nan], np.float32)
-            realization = table[np.nan_to_num(realization, nan=-1).astype(np.int8)]
-        store(number - first, realization)
+    """Hand on a batch by its first position, with its classes turned into their codes."""
+    if codes:
+        table = np.array([*codes, np.nan], np.float32)
+        values = table[np.nan_to_num(values, nan=-1).astype(np.int8)]
+    store(numbers[0] - first, values)
+
+
+def _copy_into(array: np.ndarray, position: int, values: np.ndarray) -> None:
+    array[position : position + len(values)] = values

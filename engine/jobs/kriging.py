@@ -96,7 +96,9 @@ def krige(
             model, scores = setup.model, snap(setup.transform.scores, grid, move=False)[0]
             task.info(f"Method: {method} kriging, of cell {'means' if block else 'centers'}.")
             exact = neighborhood.exact_system(scores, model, task)
-            fitted = fit_trend(method, setup.basis, scores, model, setup.mean, exact, task)
+            fitted = fit_trend(
+                method, setup.basis, scores, model, setup.mean, exact, task.part(0.1)
+            )
             result = predict(
                 scores,
                 fitted,
@@ -105,7 +107,7 @@ def krige(
                 neighborhood,
                 exact,
                 with_variance,
-                task.part(0.85),
+                task.part(0.75),
             )
             mean, spread = result.mean, result.variance
             if spread is not None and is_transformed:
@@ -135,7 +137,11 @@ def krige(
                     else np.sqrt(spread)
                 )
                 with open_geotiff(
-                    path, grid, Content(kind, scores.name, [kind], run=run), options, task
+                    path,
+                    grid,
+                    Content(kind, scores.name, [kind], run=run),
+                    options,
+                    task.part(0.05 / len(staged)),
                 ) as raster:
                     raster.write(0, values)
             if staged_report and spread is not None:
@@ -156,7 +162,6 @@ def krige(
                 )
                 setup.add_checks(page, method, task)
                 page.write(staged_report)
-            task.advance(0.05)
     return KrigedMap(
         grid,
         natural(mean, grid),

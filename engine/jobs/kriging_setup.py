@@ -52,10 +52,10 @@ class Setup:
         if distribution.transform == "normal-score" or (
             method in ("simple", "bayesian") and distribution.mean is None
         ):
-            samples = distribution.weigh(samples, task.part(0))
+            samples = distribution.weigh(samples, task.part(0.1))
         transform = distribution.fit(samples, task)
         basis = Basis(trend, transform.scores, task)
-        model = resolve_variogram(variogram or None, transform, basis, task, fitting)
+        model = resolve_variogram(variogram or None, transform, basis, task.part(0.9), fitting)
         model = stable_on_data(model, transform.scores, task)
         warn_if_unstructured(model, grid, task)
         return cls(samples, transform, basis, model, distribution.mean_of(transform))

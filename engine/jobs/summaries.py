@@ -103,7 +103,9 @@ def summarize(
                     run=run,
                 )
                 staged = reserve(staging, path, grid, len(layers), options)
-                writer = files.enter_context(open_geotiff(staged, grid, content, options, task))
+                writer = files.enter_context(
+                    open_geotiff(staged, grid, content, options, task.part(0))
+                )
                 writers += [
                     (writer, position, compute.names.index(layer))
                     for position, layer in enumerate(layers)
@@ -167,7 +169,7 @@ def _split(
             source.classes,
             source.run,
         )
-        with open_geotiff(path, grid, content, options, task) as writer:
+        with open_geotiff(path, grid, content, options, task.part(1 / len(paths))) as writer:
             for levels, rows, columns in grid.slabs(READ_VALUES):
                 writer.write(
                     0,
@@ -175,4 +177,3 @@ def _split(
                     levels.start,
                     rows.start,
                 )
-        task.advance(1 / len(paths))

@@ -76,11 +76,13 @@ class Cholesky:
     def inverse(self, task: Task) -> np.ndarray:
         """Each trailing block of the inverse follows from the same block of the factor."""
         size = len(self.matrix)
-        inverse, status = np.eye(size), np.zeros(1, np.int32)
-        for panel in chunks(size, min(self._width, 128)):
-            task.check()
-            start, stop = panel.start, panel.stop
+        inverse = np.eye(size)
+
+        def solve(panel: slice) -> None:
+            start, stop, status = panel.start, panel.stop, np.zeros(1, np.int32)
             factor, block = self.matrix[start:, start:], inverse[start:, start:]
             _call("dpotrs", b"L", size - start, stop - start, factor, size, block, size, status)
             inverse[stop:, panel] = inverse[panel, stop:].T
+
+        task.part(0).map(solve, chunks(size, min(self._width, 192)))
         return inverse

@@ -12,6 +12,8 @@ from ..core.samples import Samples
 from ..core.task import Task
 from ..models.covariance import CovarianceModel
 
+_LOSS_OF_A_HALF = 0.5  # of a cluster, as a share of the whole's
+
 
 class Clusters:
     """A binary tree of the samples. Cluster 1 holds all; cluster i splits into 2 i and 2 i + 1.
@@ -35,7 +37,7 @@ class Clusters:
         self.points, self.errors, self._radii = np.zeros((size, 3)), np.zeros(size), np.zeros(size)
         edges = np.array([0, count])
         while len(edges) <= size // 2 + 1:
-            task.check()
+            task.advance(1 / size.bit_length())
             filled = np.flatnonzero(np.diff(edges))
             ids, starts, counts = len(edges) - 1 + filled, edges[filled], np.diff(edges)[filled]
             self._starts[ids], self.counts[ids] = starts, counts
@@ -81,6 +83,21 @@ class Clusters:
         found = _gather(self.centers, self._radii, self.counts, low, high, float(overlap), ids)
         return np.sort(ids[:found])
 
+    def refined(self, ids: np.ndarray, weights: np.ndarray, most: int) -> np.ndarray:
+        """At most `most` clusters, from splitting those that lose most by being one datum.
+
+        `weights` are the largest kriging weights that the clusters get in a segment.
+        """
+        ids = ids.copy()
+        losses = weights * np.sqrt(np.maximum(self.errors[ids] + self._model.nugget, 0))
+        while len(ids) < most and (whole := np.flatnonzero(self.counts[ids] > 1)).size:
+            worst = whole[np.argsort(-losses[whole], kind="stable")[: most - len(ids)]]
+            worst = worst[losses[worst] >= _LOSS_OF_A_HALF * losses[worst[0]]]
+            ids[worst] *= 2
+            losses[worst] *= _LOSS_OF_A_HALF
+            ids, losses = np.r_[ids, ids[worst] + 1], np.r_[losses, losses[worst]]
+        return ids
+
 
 @kernel
 def _gather(
@@ -111,7 +128,8 @@ def _gather(
                 found += 1
             else:
                 gap = max(np.sqrt(square) - radius, 0.0)
-                heapq.heappush(queue, (-radius / (gap * np.sqrt(gap) + 1e-12), cluster))
+                # A datum's weight falls steeply with distance. The cube measured best.
+                heapq.heappush(queue, (-radius / (gap * gap * gap + 1e-24), cluster))
     for _, cluster in queue:
         out[found] = cluster
         found += 1

@@ -79,7 +79,7 @@ class Cokriger:
         weights = self._factor.solve(rows)
         for tree, sills in zip(self._trees, self._model.sills):
             mixed = (sills[:, None, self.numbers] * weights).reshape(-1, len(self.points))
-            for leaf in tree.leaves(mixed):
+            for leaf in (each for branch in tree.branches(mixed) for each in tree.leaves(branch)):
                 task.check()
                 for output, sums in zip(outputs, np.split(tree.evaluate(leaf)[0], len(outputs))):
                     output[(..., *leaf.tile.box)] += sums

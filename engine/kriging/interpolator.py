@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import threading
 from collections.abc import Callable
@@ -24,6 +25,7 @@ from .trend import FittedTrend
 Finish = Callable[[Box, np.ndarray, Optional[np.ndarray]], list[np.ndarray]]
 
 _KEPT_BYTES = 400e6  # of factors, for the next sweep
+_KEPT_COVARIANCE_BYTES = 150e6
 _FEW_COVARIANCES = 2e7  # below this, approximating the sums is not worth it
 # The places in a tile where its sums are checked.
 _SPOTS = np.array([[0.1, 0.1, 0.9], [0.5, 0.5, 0.0], [0.9, 0.0, 0.3], [0.0, 0.99, 0.7]])
@@ -100,9 +102,10 @@ class Interpolator:
                     [cells + [each.start for each in box], kriged[0][tuple(cells.T)]]
                 )
 
-            spots = [
-                each for each in part.stream(add, tree.leaves(weights, inverse)) if each is not None
-            ]
+            def add_all(branch: Leaf) -> list[np.ndarray]:
+                return [spot for spot in map(add, tree.leaves(branch)) if spot is not None]
+
+            spots = list(itertools.chain(*part.stream(add_all, tree.branches(weights, inverse))))
             if spots:
                 found = np.vstack(spots[:: len(spots) // 400 + 1])
                 direct = self._support.sums(
@@ -129,7 +132,8 @@ class Interpolator:
             # and what the model expects.
             weight = max(choice.weight, math.sqrt(np.mean(system.matrix.diagonal() ** -2.0)))
             tolerance = 0.01 * self._settings.accuracy * self._unit / weight
-        tree = TileTree(self._support, self._grid, segment.box, system.points, tolerance)
+        spare = _KEPT_COVARIANCE_BYTES * (keep and len(self._source.segments) == 1)
+        tree = TileTree(self._support, self._grid, segment.box, system.points, tolerance, spare)
         with self._lock:
             if keep and self._kept_bytes < _KEPT_BYTES:
                 self._kept_bytes += system.matrix.nbytes

@@ -159,7 +159,7 @@ def coarse_first(scaled: np.ndarray, task: Task) -> np.ndarray:
     ) + 0.0071
     rounds = np.full(len(scaled), 21)
     for level in range(21):
-        task.check()
+        task.advance(1 / 21)
         keys = (positions * 2**level).astype(np.int64) @ (1 << 42, 1 << 21, 1)
         firsts = np.unique(keys, return_index=True)[1]
         rounds[firsts] = np.minimum(rounds[firsts], level)
@@ -173,7 +173,7 @@ def earlier_neighbors(
 ) -> np.ndarray:
     """For each target, up to `count` near points with a lower number; -1 fills the rest.
 
-    The points must be in random or `coarse_first` order. Then a search among the first 1.5 i points finds enough.
+    In random or `coarse_first` order, a search among the first 1.5 i points finds enough.
     """
     targets = np.arange(len(scaled)) if targets is None else targets
     found = np.full((len(targets), count), -1, np.int32)
@@ -189,7 +189,9 @@ def earlier_neighbors(
             order = np.argsort(near < 0, axis=1, kind="stable")[:, :count]
             found[part] = np.take_along_axis(near, order, axis=1)
 
-        task.part(0).map(search, [rows[part] for part in chunks(len(rows), 1 << 13)])
+        task.part(len(rows) / max(len(targets), 1)).map(
+            search, [rows[part] for part in chunks(len(rows), 1 << 13)]
+        )
         start, stop = stop, stop * 3 // 2
     return found
 
@@ -197,8 +199,8 @@ def earlier_neighbors(
 class Whitener:
     """Turns columns of values into independent standard normal numbers, if the model is right.
 
-    It is Vecchia's (1988) approximation: from coarse to fine, each sample is kriged from a few earlier
-    ones. `most` limits the samples kriged, keeping early ones, which alone see long distances.
+    It is Vecchia's (1988) approximation: from coarse to fine, each sample is kriged from a few
+    earlier ones. `most` limits the samples kriged, and keeps the early ones, which see far.
     """
 
     def __init__(
@@ -206,12 +208,14 @@ class Whitener:
     ) -> None:
         total = len(samples)
         scaled = (samples.points - samples.points[0]) @ metric.T
-        order = coarse_first(scaled, task)
+        order = coarse_first(scaled, task.part(0.3))
         targets = np.arange(total)
         if most is not None and total > most:
             spread = np.geomspace(most // 3, total - 1, most - most // 3).astype(int)
             targets = np.unique(np.r_[: most // 3, spread])
-        systems = np.column_stack([earlier_neighbors(scaled[order], count, task, targets), targets])
+        systems = np.column_stack(
+            [earlier_neighbors(scaled[order], count, task.part(0.7), targets), targets]
+        )
         self._present = systems >= 0
         self._systems = order[systems]
         self._samples = samples
@@ -234,7 +238,7 @@ class Whitener:
             )
             rows[part] /= np.sqrt(variances[part, None])
 
-        task.part(0).map(solve, self._parts)
+        task.map(solve, self._parts)
         starts = np.arange(0, rows.size + 1, rows.shape[1])
         shape = (len(systems), len(self._samples))
         return sparse.csr_matrix((rows.ravel(), systems.ravel(), starts), shape), variances

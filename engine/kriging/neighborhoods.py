@@ -23,11 +23,12 @@ from .trend import FittedTrend
 
 NEIGHBORHOODS = ("auto", "all", "common", "adaptive", "directional", "moving")
 
-CHEAP_TO_SOLVE = 5000  # up to this many data, one system beats segments and can check them
+CHEAP_TO_SOLVE = 8000  # up to this many data, one system beats segments and can check them
 MOST_FOR_ALL = 20_000
 
 # The steps by which a neighborhood widens: the overlap as a multiple of the first, and the cap.
-_STEPS = ((1, 400), (2, 800), (3, 1600), (5, 3200), (8, 5000))
+_STEPS = ((1, 500), (2, 780), (3, 1250), (4, 2000), (6, 3200), (9, 5000))
+_AUDITS, _AUDIT_CAP = 6, 4000
 _CROWD = 220  # samples in and just around a segment that leave the first cap enough room
 
 
@@ -126,7 +127,7 @@ class Segmentation:
         self._settings, self._trend, self._support = settings, trend, support
         self._grid, self._exact, self._count = grid, exact, len(samples)
         model = support.model
-        self._clusters = Clusters(samples, model, task)
+        self._clusters = Clusters(samples, model, task.part(0.5))
         # The residuals, and the trend's terms, which carry any doubt about its coefficients.
         guide = np.vstack([samples.values - trend.at_samples, trend.basis.at_samples.T])
         self._guide = self.reader(guide)
@@ -139,8 +140,12 @@ class Segmentation:
             overlap, crowd = settings.overlap, 4 * crowd
             self._ladder = [(overlap, _STEPS[-2][1]), (2 * overlap + 2, _STEPS[-1][1])]
         self._size = settings.segment_size or cheapest_size(model, grid, len(samples), overlap)
-        self.segments = cut_into_segments(model, grid, samples.points, self._size, crowd, task)
+        self.segments = cut_into_segments(
+            model, grid, samples.points, self._size, crowd, task.part(0.5)
+        )
         self.segments.sort(key=lambda segment: -segment.crowd)  # so that threads end together
+        stride = max(8, len(self.segments) // _AUDITS + 1)
+        self._audited = set(self.segments[stride // 2 :: stride] if exact is None else ())
 
     def reader(self, rows: np.ndarray) -> Callable[[Choice], np.ndarray]:
         """The function that gives these rows' values at the data of a choice."""
@@ -159,23 +164,22 @@ class Segmentation:
         """Widen a segment's neighborhood until the error at its probes is small enough.
 
         The error is measured against all-data kriging where that is cheap. Otherwise it is the
-        change from one step to the next, which overstates what remains after that step.
+        change from one step to the next, which normally overstates what remains.
         """
         probes = _probes(segment.box, self._grid)
         unit, is_fixed = (
             math.sqrt(self._support.model.sill) / 100,
             self._settings.overlap is not None,
         )
-        allowed = 0.7 * self._settings.accuracy  # the rest is for peaks between the probes
+        # The rest is for peaks between the probes, unless the measure overstates anyway.
+        allowed = (0.9 if self._exact is None else 0.7) * self._settings.accuracy
         reference = None
         if self._exact is not None:
             reference = self._support.sums(self._exact.points, self._exact_weights, probes)[0]
         tried: list[tuple[Choice, System]] = []
         for overlap, cap in self._ladder:
-            choice = Choice(self._neighbors(segment.box, overlap, cap), math.inf, 0.0, overlap)
-            system = self.system(choice, task)
-            weights = system.solve(self._guide(choice))
-            kriged = self._support.sums(system.points, weights, probes)
+            choice = self._widened(segment.box, overlap, cap, tried[-1] if tried else None)
+            system, weights, kriged = self._try(choice, probes, task)
             error = math.inf if reference is None else np.abs(kriged[0] - reference).max() / unit
             choice = replace(choice, weight=_typical(weights[0]))
             tried = [*tried[-1:], (choice, system)]
@@ -186,29 +190,68 @@ class Segmentation:
         else:
             if self._exact is not None:  # no cap need stop us where all data are at hand
                 return Choice(None, 0.0, _typical(self._exact_weights[0])), self._exact
+        choice, system = tried[0 if is_fixed else -1]
+        if segment in self._audited and not is_fixed:
+            # Steps can agree and still miss a little that only far more data show, such as the
+            # echo of a spherical model at its range.
+            ids = self._clusters.around(*self._scaled(segment.box), math.inf, _AUDIT_CAP)
+            if len(ids) > 1.5 * len(system.points):
+                widest = self._try(replace(choice, ids=ids), probes, task)[2]
+                error = max(error, np.abs(widest[0] - kriged[0]).max() / unit)
         if self._trend.doubt is not None:
             drift = self._trend.doubt @ (self._trend.basis(probes).T - kriged[1:])
             error += np.abs(np.nan_to_num(drift)).max() / unit
-        choice, system = tried[0 if is_fixed else -1]
         return replace(choice, error=float(error)), system
+
+    def _widened(
+        self, box: Box, overlap: float, cap: int, last: tuple[Choice, System] | None
+    ) -> Choice:
+        """The next step's data: all within the overlap while they fit under the cap.
+
+        After that, all data as clusters, which are split where the last step gave them weight.
+        """
+        clusters = self._clusters
+        if last is not None and last[0].ids is not None and last[0].overlap == math.inf:
+            edges = (
+                np.unique([axis.start, (axis.start + axis.stop) // 2, axis.stop - 1])
+                for axis in box
+            )
+            covariances = self._support.matrix(last[1].points, self._grid.lattice(*edges))
+            weights = np.abs(last[1].solve(covariances.T)).max(axis=0)
+            return Choice(clusters.refined(last[0].ids, weights, cap), math.inf, 0.0)
+        ids = self._neighbors(box, overlap, cap)
+        if self._settings.overlap is None and np.any(clusters.counts[ids] > 1):
+            return Choice(clusters.around(*self._scaled(box), math.inf, cap), math.inf, 0.0)
+        return Choice(ids, math.inf, 0.0, overlap)
+
+    def _scaled(self, box: Box) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest corner of a box, in ranges."""
+        edges = (np.array([axis.start - 0.5, axis.stop - 0.5]) for axis in box)
+        corners = self._clusters.scale(self._grid.lattice(*edges))
+        return corners.min(axis=0), corners.max(axis=0)
+
+    def _try(
+        self, choice: Choice, probes: np.ndarray, task: Task
+    ) -> tuple[System, np.ndarray, np.ndarray]:
+        """A choice's system, and the guide's dual weights and values at the probes."""
+        system = self.system(choice, task)
+        weights = system.solve(self._guide(choice))
+        return system, weights, self._support.sums(system.points, weights, probes)
 
     def describe(self, choices: list[Choice]) -> str:
         sizes = [self._count if choice.ids is None else len(choice.ids) for choice in choices]
-        overlaps = sorted(
-            {f"{choice.overlap:g}" for choice in choices if choice.ids is not None}, key=float
-        )
+        overlaps = [choice.overlap for choice in choices if choice.overlap < math.inf]
+        capped = len(choices) - len(overlaps)
         return (
             f"Kriging in {len(sizes):,} segments of up to {self._size:.2g} ranges, with on average "
-            f"{np.mean(sizes):.0f} data and at most {max(sizes):,}. Overlaps in ranges: "
-            f"{', '.join(overlaps) or 'all data'}."
+            f"{np.mean(sizes):.0f} data and at most {max(sizes):,}."
+            + (f" Overlaps are {min(overlaps):g} to {max(overlaps):g} ranges." if overlaps else "")
+            + f" {capped:,} segments see all data, far ones as means." * bool(capped)
         )
 
     def _neighbors(self, box: Box, overlap: float, cap: int) -> np.ndarray:
         """The clusters of a box's neighborhood."""
-        kind = self._settings.kind
-        edges = (np.array([axis.start - 0.5, axis.stop - 0.5]) for axis in box)
-        corners = self._clusters.scale(self._grid.lattice(*edges))
-        low, high = corners.min(axis=0), corners.max(axis=0)
+        kind, (low, high) = self._settings.kind, self._scaled(box)
         if kind not in ("adaptive", "directional"):
             return self._clusters.around(low, high, overlap, cap)
         # Section 5: between half and twice the overlap, take as many data as the mean segment has.

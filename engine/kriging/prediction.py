@@ -97,8 +97,8 @@ def predict(
         return [mean, variance * (variance > 1e-12 * support.model.sill)]
 
     outputs = [_blank(grid) for _ in range(1 + with_variance)]
-    interpolator = Interpolator(samples, trend, support, grid, settings, exact, task)
-    interpolator.sweep(rows, outputs, task, finish, with_variance)
+    interpolator = Interpolator(samples, trend, support, grid, settings, exact, task.part(0.05))
+    interpolator.sweep(rows, outputs, task.part(0.95), finish, with_variance)
     interpolator.report(task)
     return Prediction(outputs[0], outputs[1] if with_variance else None, interpolator.max_error)
 

@@ -104,6 +104,7 @@ def cut_into_segments(
             axis = int(np.argmax(lengths * (shape - 1)))
             length = shape[axis] // 2
         else:
+            task.advance(math.prod(shape) / grid.size)
             return [Segment(box, len(positions))]
         seam = box[axis].start + int(length)
         before, after = (

@@ -31,6 +31,7 @@ FEWEST_SAMPLES = 8
 
 _NEIGHBORS = 30
 _MOST_JUDGED = 1500
+_MOST_TRIALS = 800  # about; for progress only
 _MOST_PAIRED = 4000
 # Spherical is the usual choice, so the others must gain this much log-likelihood on it.
 _HANDICAP = 1.0
@@ -40,7 +41,7 @@ _CANDIDATES = (("spherical", 0.0), ("exponential", 0.0), ("matern", 1.0), ("mate
 
 @dataclass(frozen=True)
 class Fitting:
-    """What may be fitted. `fit` is by default least squares for a named `model`, else likelihood."""
+    """What may be fitted. By default a named `model` is fitted by least squares."""
 
     model: str = "auto"
     anisotropy: bool = True
@@ -87,7 +88,7 @@ def choose_variogram(
         return judge.optimize(*judge.isotropic(family, shape, start))
 
     candidates = _CANDIDATES if fitting.model == "auto" else ((fitting.model, math.nan),)
-    fits = task.part(0.4).map(lambda each: first_fit(*each), candidates)
+    fits = task.part(0).map(lambda each: first_fit(*each), candidates)
     handicaps = [_HANDICAP * (family != "spherical") for family, _ in candidates]
     best = fits[int(np.argmin(np.add([fit.loss for fit in fits], handicaps)))]
 
@@ -102,9 +103,8 @@ def choose_variogram(
             best = stretched
             if by_curve:
                 best = _Fit(curve.fit_along(stretched.model.structures[0]), stretched.loss)
-    task.advance(0.3)
     if fitting.model == "auto" and not by_curve and len(samples) >= 60:
-        best = richer(min(judge.nested(best.model, task.part(0.3)), key=lambda fit: fit.loss), 2)
+        best = richer(min(judge.nested(best.model, task.part(0)), key=lambda fit: fit.loss), 2)
     model = best.model
     if not by_curve and best.loss + 2 > judge.loss(CovarianceModel((), 1.0))[0]:
         model = CovarianceModel((), float(residuals.values.var(ddof=len(basis.names))))
@@ -188,7 +188,7 @@ class _Judge:
     def __init__(self, residuals: Samples, basis: Basis, sill: float | None, task: Task) -> None:
         self._samples, self._sill, self._task = residuals, sill, task
         self._columns = np.column_stack([basis.at_samples, residuals.values])
-        self._whiten = Whitener(residuals, np.eye(3), _NEIGHBORS, task, _MOST_JUDGED)
+        self._whiten = Whitener(residuals, np.eye(3), _NEIGHBORS, task.part(0.2), _MOST_JUDGED)
         self._diagonal, self._variance = residuals.diagonal, float(residuals.values.var())
         self.penalty = math.log(min(len(residuals), _MOST_JUDGED)) / 2
         self._log_ranges = (math.log(1e-5), math.log(3.0))
@@ -198,7 +198,7 @@ class _Judge:
         """The negative log-likelihood, and the sill that it is for: the fixed or the best one."""
         if rescale:
             model = model.with_sill(self._sill or self._variance)
-        matrix, variances = self._whiten.matrix(model, self._task)
+        matrix, variances = self._whiten.matrix(model, self._task.part(0.7 / _MOST_TRIALS))
         whitened = matrix @ self._columns
         products = whitened.T @ whitened
         terms = products[:-1, :-1]
@@ -240,7 +240,9 @@ class _Judge:
     def realigned(self, fit: _Fit, search: Callable[[CovarianceModel], _Search]) -> _Fit:
         """The fit again, with neighbors that are nearest by its own anisotropy."""
         metric = fit.model.metric
-        self._whiten = Whitener(self._samples, metric, _NEIGHBORS, self._task, _MOST_JUDGED)
+        self._whiten = Whitener(
+            self._samples, metric, _NEIGHBORS, self._task.part(0.1), _MOST_JUDGED
+        )
         return self.optimize(*search(fit.model))
 
     def _log_range(self, structure: Structure) -> float:

@@ -37,6 +37,7 @@ class _Tile:
     far: np.ndarray  # the places of those that join the polynomial here
     node_count: int  # 0 without a polynomial
     children: list[_Tile] | None = None
+    basis: np.ndarray | None = None  # the covariances of the near points with the cells, if kept
 
 
 class Leaf(NamedTuple):
@@ -48,12 +49,22 @@ class Leaf(NamedTuple):
 
 
 class TileTree:
-    """`tolerance` is the error allowed in one covariance. With 0, every sum is exact."""
+    """`tolerance` is the error allowed in one covariance. With 0, every sum is exact.
+
+    A tree that serves many sums may keep `spare_bytes` of covariances, in single precision.
+    """
 
     def __init__(
-        self, support: Support, grid: Grid, box: Box, points: np.ndarray, tolerance: float
+        self,
+        support: Support,
+        grid: Grid,
+        box: Box,
+        points: np.ndarray,
+        tolerance: float,
+        spare_bytes: float = 0,
     ) -> None:
         self._support, self._grid, self._points, self._tolerance = support, grid, points, tolerance
+        self._spare_bytes = spare_bytes * (tolerance > 2e-6 * support.model.sill)
         self._order = 6 if min(box_shape(box)) > 1 else 8
         self._model = model = support.model
         self._cell_lengths = np.linalg.norm(model.scaled(grid.lags(np.eye(3))), axis=1)
@@ -61,20 +72,43 @@ class TileTree:
         everything = np.arange(len(points))
         self._root = _Tile(box, points, everything, everything[:0], 0)
 
-    def leaves(self, weights: np.ndarray, inverse: np.ndarray | None = None) -> Iterator[Leaf]:
-        """The work of summing each row of dual `weights`, in pieces for `evaluate`."""
-        yield from self._descend(Leaf(self._root, weights, inverse))
+    def branches(self, weights: np.ndarray, inverse: np.ndarray | None = None) -> Iterator[Leaf]:
+        """The work of summing each row of dual `weights`, in a dozen or more independent parts."""
+        cells = math.prod(box_shape(self._root.box))
+        return self.leaves(Leaf(self._root, weights, inverse), cells // 12)
+
+    def leaves(self, branch: Leaf, small_enough: int = 0) -> Iterator[Leaf]:
+        """The pieces of a branch, for `evaluate`."""
+        tile = branch.tile
+        if self._grid.is_masked_out(tile.box):
+            return
+        if math.prod(box_shape(tile.box)) <= small_enough:
+            yield branch
+            return
+        if tile.children is None:
+            tile.children = self._split(tile, branch.inverse is not None)
+        if not tile.children:
+            yield branch
+        for child in tile.children:
+            yield from self.leaves(self._hand_down(branch, child), small_enough)
 
     def evaluate(self, leaf: Leaf) -> tuple[np.ndarray, np.ndarray | None]:
         """The sums at a leaf's cells, a row for each row of weights, and the variance explained."""
         tile, weights, inverse = leaf
         shape, near = box_shape(tile.box), len(tile.near)
-        cells = math.prod(shape)
-        basis = scratch("basis", (near + tile.node_count * (inverse is not None), cells), float)
-        basis[:near] = self._support.matrix(
-            tile.near, self._grid.centers_in(tile.box), basis[:near]
+        basis = tile.basis
+        if basis is None:
+            count = near + tile.node_count * (inverse is not None)
+            basis = scratch("basis", (count, math.prod(shape)), float)
+            basis[:near] = self._support.matrix(
+                tile.near, self._grid.centers_in(tile.box), basis[:near]
+            )
+            if self._spare_bytes > 0:
+                self._spare_bytes -= basis.nbytes / 2
+                basis = tile.basis = basis.astype(np.float32)
+        sums = (weights[:, :near].astype(basis.dtype, copy=False) @ basis[:near]).reshape(
+            -1, *shape
         )
-        sums = (weights[:, :near] @ basis[:near]).reshape(-1, *shape)
         if tile.node_count:
             levels, rows, columns = (
                 _interpolation(size, 0, size, size, self._order) for size in shape
@@ -90,17 +124,6 @@ class TileTree:
             return sums, None
         solved = np.matmul(inverse, basis, out=scratch("solved", basis.shape, float))
         return sums, np.einsum("ij,ij->j", solved, basis).reshape(shape)
-
-    def _descend(self, leaf: Leaf) -> Iterator[Leaf]:
-        tile = leaf.tile
-        if self._grid.is_masked_out(tile.box):
-            return
-        if tile.children is None:
-            tile.children = self._split(tile, leaf.inverse is not None)
-        if not tile.children:
-            yield leaf
-        for child in tile.children:
-            yield from self._descend(self._hand_down(leaf, child))
 
     def _split(self, tile: _Tile, with_variance: bool) -> list[_Tile]:
         shape = box_shape(tile.box)

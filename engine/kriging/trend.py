@@ -206,13 +206,17 @@ def _ever_better_products(
     count, terms, points = len(samples), columns[:, :-1], samples.points
     passes = min(int(_MOST_COVARIANCES / count**2), 20)
     for neighbors in (40,) if passes > 1 else (16, 32):
-        whitener = Whitener(samples, model.metric, neighbors, task).matrix(model, task)[0]
+        whitener = Whitener(samples, model.metric, neighbors, task.part(0.2)).matrix(
+            model, task.part(0.2)
+        )[0]
         whitened = whitener @ columns
         yield whitened.T @ whitened
 
     def times_covariance(vectors: np.ndarray) -> np.ndarray:
         parts = chunks(count, (1 << 19) // count)
-        blocks = task.part(0).map(lambda rows: model.matrix(points[rows], points) @ vectors, parts)
+        blocks = task.part(0.6 / passes).map(
+            lambda rows: model.matrix(points[rows], points) @ vectors, parts
+        )
         return np.vstack(blocks) + samples.error_variances[:, None] * vectors
 
     # Conjugate gradients: the best estimate from ever more weighted sums of the data.

@@ -110,8 +110,8 @@ def cross_validation(
         if count - np.bincount(assigned).max() < len(basis.names):
             raise GeoSimError("Too few points are left to estimate the trend. Use more folds.")
     exact = Neighborhood().exact_system(scores, model, task)
-    fitted = fit_trend(method, basis, scores, model, mean, exact, task)
-    predicted, variance = predict_left_out(scores, fitted, model, assigned, exact, task)
+    fitted = fit_trend(method, basis, scores, model, mean, exact, task.part(0.3))
+    predicted, variance = predict_left_out(scores, fitted, model, assigned, exact, task.part(0.7))
     z_scores = (scores.values - predicted) / np.sqrt(variance)
     transform.moments(predicted, variance)
     return Validation(samples, predicted, variance, z_scores, str(model))

@@ -43,7 +43,7 @@ class PointExtension:
         from_cells, from_points = (32, 16) if self.count <= 100_000 else (14, 8)
         offsets = spiral(grid, model.metric, SPIRAL_FACTOR * from_cells)[0]
         scaled = model.scaled(points - grid.points_at(np.zeros(3)))
-        earlier = earlier_neighbors(scaled, from_points, task)
+        earlier = earlier_neighbors(scaled, from_points, task.part(0.5))
 
         def solve(part: slice) -> Sweep:
             own = np.arange(part.start, part.stop)
@@ -57,7 +57,7 @@ class PointExtension:
             runs = single_steps(grid.size + own, own - part.start)
             return solve_sweep([model], runs, system, slots, 1, task)
 
-        self._plan = Plan(task.map(solve, chunks(self.count, 4096)))
+        self._plan = Plan(task.part(0.5).map(solve, chunks(self.count, 4096)))
 
     def read(
         self, fields: np.ndarray, seed: int, purpose: str, numbers: Sequence[int], task: Task
@@ -66,7 +66,7 @@ class PointExtension:
         if self.count:
             fill_noise(fields[:, self._grid.size :], seed, f"{purpose} at points", numbers, task)
             for field in fields:
-                self._plan.replay(field, task)
+                self._plan.replay(field, task.part(0))
         return fields[:, self.slots].astype(float)
 
 
@@ -83,10 +83,10 @@ class Conditioner:
         task: Task,
     ) -> None:
         self._residuals, self._grid = residuals, grid
-        self.extension = PointExtension(residuals.points, cells, model, grid, task)
+        self.extension = PointExtension(residuals.points, cells, model, grid, task.part(0.5))
         no_trend = FittedTrend.known(Basis(Trend(), residuals, task), 0.0)
         self._interpolator = Interpolator(
-            residuals, no_trend, Support(model, grid), grid, Neighborhood(), exact, task
+            residuals, no_trend, Support(model, grid), grid, Neighborhood(), exact, task.part(0.5)
         )
         self._unreported = threading.Lock()
 

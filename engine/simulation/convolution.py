@@ -179,7 +179,7 @@ class _LatticeData:
         count = len(self._indices)
         order = np.random.default_rng(0).permutation(count)
         indices = self._indices[order]
-        near = earlier_neighbors(indices @ kernels.bands.ellipsoid.steps, 20, task)
+        near = earlier_neighbors(indices @ kernels.bands.ellipsoid.steps, 20, task.part(0))
         systems = np.column_stack([near, np.arange(count)])
         present, identity = systems >= 0, np.eye(systems.shape[1])
 

@@ -102,7 +102,7 @@ class Cosimulation(Sequential):
             for index, (loading, sequencer, extension) in enumerate(factors):
                 fill_noise(factor[:, : grid.size], seed, f"factor {index}", numbers, task)
                 for rows, plan in sequencer.plans(numbers, task) if sequencer else ():
-                    plan.replay_rows([factor[row, : grid.size] for row in rows], task)
+                    plan.replay_rows([factor[row, : grid.size] for row in rows], task.part(0))
                 at_locations = extension.read(factor, seed, f"factor {index}", numbers, task)
                 misfits -= at_locations[:, location_of.ravel()] * loading[cokriger.numbers]
                 for field, weight in zip(fields, loading):

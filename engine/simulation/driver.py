@@ -101,7 +101,7 @@ def draw_ensemble(
     batches = [numbers[part] for part in chunks(len(numbers), size)]
 
     def draw(batch: range) -> list[np.ndarray]:
-        drawn = simulation.draw(batch, task.part(0.8 * len(batch) / len(numbers)))
+        drawn = simulation.draw(batch, task.part(len(batch) / len(numbers)))
         return [_finish(*each, grid) for each in zip(drawn, simulation.variables)]
 
     # With fewer batches than threads, the threads are of more use inside a batch.
@@ -112,7 +112,6 @@ def draw_ensemble(
             for sink in variable_sinks:
                 sink(batch, values)
         del drawn, values
-        task.advance(0.2 * len(batch) / len(numbers))
 
 
 def _finish(rows: np.ndarray, variable: Variable, grid: Grid) -> np.ndarray:

@@ -36,7 +36,7 @@ class Scores:
 
     @classmethod
     def of(cls, samples: Samples, problem: Problem, task: Task, move: bool | None = None) -> Scores:
-        samples = problem.distribution.weigh(problem.trend.known_at(samples, task), task.part(0))
+        samples = problem.distribution.weigh(problem.trend.known_at(samples, task), task.part(0.1))
         transform = problem.distribution.fit(samples, task)
         snapped, cells = snap(
             transform.scores, problem.grid, problem.snap_data if move is None else move
@@ -123,11 +123,13 @@ class GaussianField:
             self.cells, self._variable = scores.cells, scores.variable
             basis = Basis(problem.trend, scores.transform.scores, task)
             trend = constant_mean(problem, basis, scores.transform, task)
-            model = resolve_variogram(problem.variogram, scores.transform, basis, task)
+            model = resolve_variogram(problem.variogram, scores.transform, basis, task.part(0.6))
             self.model = stable_on_grid(stable_on_data(model, scores.snapped, task), grid, task)
             if trend is None:
                 self._exact = Neighborhood().exact_system(scores.snapped, self.model, task)
-                trend = estimate_trend(basis, scores.snapped, self.model, self._exact, task)
+                trend = estimate_trend(
+                    basis, scores.snapped, self.model, self._exact, task.part(0.3)
+                )
             self._mean = trend_surface(trend, grid, task)
             at_samples = trend.at_samples
             if isinstance(self._mean, np.ndarray):  # a moved sample takes the trend of its cell

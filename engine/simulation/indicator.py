@@ -172,11 +172,11 @@ def _indicator_models(
         def fit(k: int) -> CovarianceModel:
             indicator = samples.with_values(indicators[k])
             sill = max(indicator.mean * (1 - indicator.mean), 1e-3)
-            # Unlike the spherical model, the exponential one is a possible covariance of indicators.
+            # Unlike the spherical model, the exponential one is a valid covariance of indicators.
             fitting = Fitting("exponential", fit="likelihood")
-            return choose_variogram(indicator, task.part(0), fitting, sill=sill)
+            return choose_variogram(indicator, task.part(1 / len(fitted)), fitting, sill=sill)
 
-        fits = dict(zip(fitted, task.map(fit, fitted)))
+        fits = dict(zip(fitted, task.part(0).map(fit, fitted)))
         models = [fits.get(k, fits[best]) for k in range(len(means))]
         for k, model in enumerate(models):
             source = "fitted" if k in fits else f"taken from indicator {best + 1}"

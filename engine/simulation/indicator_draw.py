@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.jit import kernel
+from ..core.jit import inlined, kernel
 from ..core.task import Task
 from .plan import Sweep
 
@@ -86,7 +86,7 @@ class IndicatorDraw:
         return stretch
 
 
-@kernel
+@inlined
 def local_probabilities(
     weights: np.ndarray,
     stencil: int,
@@ -108,10 +108,10 @@ def local_probabilities(
     even = 0.5 if is_cumulative else 1 / count
     total = upward = lost = 0.0
     for k in range(count):
-        estimate = 0.0
+        estimate, lowest, mean = 0.0, 0 if is_cumulative else k, means[k]
         for j in range(len(codes)):
-            is_in = codes[j] <= k if is_cumulative else codes[j] == k
-            estimate += weights[k, stencil, j] * (is_in - means[k])
+            is_in = (codes[j] >= lowest) & (codes[j] <= k)
+            estimate += weights[k, np.uint32(stencil), j] * (is_in - mean)
         out[1, k] = estimate
         out[0, k] = min(max(even + stretch * (means[k] + shifts[k] + estimate - even), 0.0), 1.0)
         total += out[0, k]
@@ -142,7 +142,7 @@ def _replay(
     uniform: np.ndarray,
 ) -> float:
     sizes, offsets, weights = stencils
-    codes, chances = np.zeros(offsets.shape[1], np.uint8), np.empty((3, len(shifts)))
+    codes, chances = np.zeros(offsets.shape[1], np.int64), np.empty((3, len(shifts)))
     rate = _STRETCH_RATE / np.sum(means * (1 - means))
     for run in range(len(runs)):
         slot, stencil = runs[run, 0], runs[run, 3]

@@ -64,7 +64,7 @@ class Plan:
         """Turn standard normal noise into a realization, in place: flat, or LANES columns."""
         for sweep in self.sweeps:
             for runs in sweep.pieces:
-                task.check()
+                task.advance(runs[:, 2].sum() / len(field))
                 _replay(
                     runs, sweep.sizes, sweep.offsets, sweep.weights[0], sweep.deviations[0], field
                 )
@@ -82,7 +82,7 @@ class Plan:
         """Replay up to LANES float32 fields, side by side if that pays."""
         slots = len(fields[0])
         if len(fields) < 3 or not fits_lanes(slots):
-            task.part(0).map(lambda field: self.replay(field, task), fields)
+            task.part(0).map(lambda field: self.replay(field, task.part(1 / len(fields))), fields)
             return
         lanes = scratch("lanes", (slots, LANES), np.float32)
         rows = tuple(fields[lane % len(fields)] for lane in range(LANES))

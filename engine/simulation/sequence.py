@@ -178,7 +178,7 @@ class Sequencer:
         for plan in reversed(plans):
             plan.replay_transposed(columns, task)
         for plan in plans:
-            plan.replay(columns, task)
+            plan.replay(columns, task.part(0))
         return columns[:, : len(cells)]
 
     def rough_error(self, task: Task) -> float:

@@ -55,8 +55,9 @@ class Sgs(Sequential):
             if samples is not None and residuals is not None:
                 fields[:, grid.size :] = residuals.values
             for rows, plan in sequencer.plans(numbers, task):
-                plan.replay_rows([fields[row, :slots] for row in rows], task)
-            task.advance(1)
+                plan.replay_rows(
+                    [fields[row, :slots] for row in rows], task.part(len(rows) / len(numbers))
+                )
 
         if samples is None:
             return field.conditioned(generate, task.part(0.2))
