@@ -110,12 +110,12 @@ class Algorithm(QgsProcessingAlgorithm):
 def _explain(error: Exception) -> str:
     engine = import_engine()
     if isinstance(error, engine.Canceled):
-        return "Canceled. No file was written or changed."
+        return "Canceled. No file was left half written."
     if isinstance(error, engine.GeoSimError):
         return str(error)
     QgsMessageLog.logMessage(traceback.format_exc(), "GeoSim")
     return (
-        f"GeoSim met an error of its own ({type(error).__name__}: {error}). No file was changed. "
+        f"GeoSim met an error of its own ({type(error).__name__}: {error}). "
         "Run 'Check the installation'; if that passes, please report this with the details in the "
         "GeoSim tab of the Log Messages panel."
     )

@@ -199,6 +199,7 @@ def write_layer(
         fill(sink)
         return {"OUTPUT": address}
     path = run.algorithm.parameterAsOutputLayer(run.parameters, "OUTPUT", run.context)
+    path += "" if path.endswith(suffix) else suffix
     with run.engine.staged_files() as staging:
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = driver, "UTF-8"

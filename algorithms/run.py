@@ -70,6 +70,15 @@ class Run:
         for definition in self.algorithm.destinationParameterDefinitions():
             path = self[definition.name()]
             if (
+                definition.type() == "sink"
+                and os.path.isabs(path or "")
+                and not os.access(os.path.dirname(path), os.W_OK)
+            ):
+                raise QgsProcessingException(
+                    f"Cannot write to the folder of {path}. Choose one that exists and that you "
+                    "may write to."
+                )
+            if (
                 path
                 and os.path.isfile(path)
                 and any(
@@ -113,6 +122,11 @@ class Run:
         """A list that was typed with commas, semicolons or spaces between the numbers."""
         if self[key] is None:
             return None
+        if re.search(r"\d,0\d", self[key]) or ("," in self[key] and ";" in self[key]):
+            raise QgsProcessingException(
+                f"{key} is unclear: '{self[key]}'. Decimals take a point, thousands no separator, "
+                "and commas go between the numbers."
+            )
         try:
             return [float(item) for item in re.split(r"[,;\s]+", self[key].strip(" []")) if item]
         except ValueError:
@@ -189,7 +203,9 @@ class Run:
             ]
         if kind == "source":
             self.sources.append(self.address(key).get("path") or str(value))
-            return str(value) if self.layer(key) is None else self.layer(key).source()
+            return (
+                str(value) if self.layer(key) is None else self.layer(key).publicSource()
+            )  # no password
         if kind == "file":
             self.sources.append(algorithm.parameterAsFile(*arguments))
             return self.sources[-1]
@@ -198,17 +214,25 @@ class Run:
             return self._rasters[-1]
         if kind == "sink":  # as given: resolving it would create it
             value = getattr(value, "sink", value)
-            return str(
-                value.value(self.context.expressionContext())[0]
-                if isinstance(value, QgsProperty)
-                else value
-            )
+            if isinstance(value, QgsProperty):
+                value = value.value(self.context.expressionContext())[0]
+            is_bare_path = not re.search(r"\.\w+$|\w{2}:|TEMPORARY_OUTPUT", str(value))
+            return f"{value}.{definition.defaultFileExtension()}" if is_bare_path else str(value)
         return algorithm.parameterAsFileOutput(*arguments)
 
     def _raster_path(self, layer: QgsMapLayer | None, key: str) -> str:
         if layer is None or layer.providerType() != "gdal":
             raise QgsProcessingException(
                 f"{key} must be a raster file. Export the layer as GeoTIFF first."
+            )
+        if (
+            layer.crs().isValid()
+            and layer.dataProvider().crs().isValid()
+            and layer.crs() != layer.dataProvider().crs()
+        ):
+            raise QgsProcessingException(
+                f"The CRS of {key} was changed in QGIS but not in its file, which is what GeoSim "
+                "reads. Run GDAL's 'Assign projection' on it first."
             )
         self.sources.append(layer.source())
         return self.sources[-1]
@@ -229,6 +253,8 @@ class Run:
                 shlex.quote(f"{key}={each}")
                 for each in (value if isinstance(value, list) else [value])
             ]
+        if any(getattr(each, "selectedFeaturesOnly", False) for each in self.parameters.values()):
+            words.append("# The run used only the selected features.")
         return " ".join(words)
 
     def load_also(self, path: str, name: str) -> None:

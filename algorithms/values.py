@@ -15,6 +15,7 @@ from qgis.core import (
     QgsProperty,
 )
 
+# The engine's own list, repeated because dialogs must open without it. A test compares them.
 TABLE_SUFFIXES = (
     ".csv",
     ".tsv",

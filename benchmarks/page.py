@@ -28,6 +28,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
+def peak_megabytes() -> float:
+    """Of this process alone: getrusage would count its parent's too."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1.024e-3
+
+
 def best_time(function: Callable[[], object], repeats: int = 3) -> float:
     times = []
     for _ in range(repeats):

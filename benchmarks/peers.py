@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 Job = dict[str, Any]
+SAMPLED = 8  # with variance numpy takes minutes, so it does an eighth of the cells
 Timed = Callable[[], np.ndarray]
 
 
@@ -86,7 +87,7 @@ def numpy(job: Job, data: np.ndarray) -> Timed:
         return np.exp(-3 * r * np.sqrt(r))
 
     def run() -> np.ndarray:
-        points, cells = data[:, :2], centers(job)
+        points, cells = data[:, :2], centers(job)[:: SAMPLED if job["variance"] else 1]
         system = np.pad(covariance(points, points), (0, 1), constant_values=1)
         system[-1, -1] = 0
         inverse = np.linalg.inv(system)
@@ -118,9 +119,8 @@ def limit(job: Job, data: np.ndarray) -> Timed:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[2])
-    timed = globals()[sys.argv[1]](
-        json.loads((folder / "job.json").read_text()), np.load(folder / "data.npy")
-    )
+    job = json.loads((folder / "job.json").read_text())
+    timed = globals()[sys.argv[1]](job, np.load(folder / "data.npy"))
     times = []
     while len(times) < 3 and sum(times) < 5:  # quick ones get the best of three, as GeoSim does
         start = time.perf_counter()
@@ -128,4 +128,4 @@ if __name__ == "__main__":
         times.append(time.perf_counter() - start)
     if not (np.isfinite(result).all() and np.std(result) > 0.1):
         raise SystemExit("The peer's result is flat or not finite.")
-    print(min(times))
+    print(min(times) * (SAMPLED if job["variance"] else 1))

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import json
 import re
-import resource
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from page import fill, table
+from page import fill, peak_megabytes, table
 from workloads import Workload
 
 from geosim.engine import Task
@@ -80,7 +79,7 @@ def measure(number: int) -> dict[str, float | str]:
         workload.run_engine(task, Path(folder, "a.tif"), is_fitted)
         seconds, peak = (
             time.perf_counter() - start,
-            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+            peak_megabytes(),
         )
         cancel()
         with rasterio.open(Path(folder, "a.tif")) as dataset:
@@ -98,7 +97,7 @@ def measure(number: int) -> dict[str, float | str]:
     ]
     return {
         "seconds": seconds,
-        "gigabytes": peak / 1e6,
+        "gigabytes": peak / 1e3,
         "cancel": cancel.longest,
         "progress": progress.longest,
         "note": " ".join(notes),

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import os
 import platform
 import re
-import resource
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
-from page import DOCS, best_time, fill, table
+from page import DOCS, best_time, fill, peak_megabytes, table
 from workloads import WORKLOADS, Workload
 
 from geosim.engine import Task, parse_variogram
@@ -28,13 +28,15 @@ ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_
 def measure(workload: Workload, folder: Path) -> dict[str, object]:
     """The best of three warm runs, from Python into arrays and through Processing into files."""
     found: dict[str, object] = {}
+    results: list[np.ndarray] = []
+
+    def run_engine(threads: int) -> None:
+        results.clear()
+        results.append(workload.run_engine(Task(threads)))
+
     for threads in (1, 2):
-        results = []
-        found[f"engine {threads}"] = best_time(
-            lambda: results.__setitem__(slice(None), [workload.run_engine(Task(threads))]),
-            4,  # noqa: B023
-        )
-        found.setdefault("megabytes", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
+        found[f"engine {threads}"] = best_time(functools.partial(run_engine, threads), 4)
+        found.setdefault("megabytes", peak_megabytes())
         found["check"] = workload.check(results.pop())
 
     import rasterio
@@ -53,9 +55,8 @@ def measure(workload: Workload, folder: Path) -> dict[str, object]:
         times = []
         for _ in range(3):
             parameters = workload.parameters(folder / "points.gpkg", folder) | {"THREADS": threads}
-            times.append(
-                best_time(lambda: processing.run(f"geosim:{workload.algorithm}", parameters), 1)
-            )  # noqa: B023
+            run = functools.partial(processing.run, f"geosim:{workload.algorithm}", parameters)
+            times.append(best_time(run, 1))
             written = [Path(value) for key, value in parameters.items() if key.startswith("OUTPUT")]
             if workload.algorithm == "fitvariogram":
                 workload.check(np.genfromtxt(written[0], delimiter=",", names=True)["gamma"])
@@ -123,7 +124,10 @@ def main() -> None:
                     name,
                     label,
                     f"{theirs:.3g}",
-                    *(f"{theirs / each:.{1 + (theirs < 3 * each)}f}" for each in seconds),
+                    *(
+                        f"{theirs / each:.{(theirs < 20 * each) + (theirs < 2 * each)}f}"
+                        for each in seconds
+                    ),
                 ]
             )
             print(ratios[-1], flush=True)
@@ -167,7 +171,8 @@ def versions() -> str:
     peers = ", ".join(
         re.findall(r"(?m)^(?:krigekit|geone|gaussianfft|numpy)==.*", listing)
     ).replace("==", " ")
-    return f"Python {platform.python_version()}, numpy {np.__version__}, numba {numba.__version__}. Peers: {peers}"
+    own = f"Python {platform.python_version()}, numpy {np.__version__}, numba {numba.__version__}"
+    return f"{own}. Peers: {peers}"
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ apt_install() {
   $sudo apt-get update -qq
   # Not every release has every Python package. pip supplies the rest below.
   for package in "${missing[@]}"; do
-    [[ $(apt-cache policy "$package") =~ Candidate:\ [0-9] ]] && available+=("$package")
+    [[ $(LC_ALL=C apt-cache policy "$package") =~ Candidate:\ [0-9] ]] && available+=("$package")
   done
   [ ${#available[@]} -gt 0 ] || return 0
   echo "Installing ${available[*]}"

@@ -393,6 +393,35 @@ def test_a_cap_that_prevents_the_accuracy_is_reported(monkeypatch, task):
     assert np.isfinite(result.mean).all()
 
 
+def test_one_close_pair_does_not_make_a_smooth_map_swing(task):
+    places = np.random.default_rng(0).random((1000, 2)) * 5000
+    values = draw_field("1 gaussian(100)", places)
+    points = points_of(np.vstack([places, places[0] + 0.02]), np.r_[values, values[0] + 1])
+    assert np.abs(krige(points, variogram="1 gaussian(100)", task=task).mean).max() < 6
+    assert said(task.warnings, "jitter")
+
+
+def test_pure_nugget_in_segments_gives_the_mean(task):
+    places, values = np.random.default_rng(0).random((500, 2)) * 1e5, np.arange(500.0)
+    result = krige(
+        points_of(places, values),
+        Area(100),
+        variogram="1 nugget",
+        neighborhood=Neighborhood("common"),
+        task=task,
+    )
+    approx(result.mean, values.mean())
+
+
+def test_a_point_that_alone_fixes_the_trend_cannot_be_left_out():
+    places, values = small_survey()
+    trend = Trend(0, [lambda points: 1.0 * (points[:, 0] == places[0, 0])])
+    with pytest.raises(GeoSimError, match="alone fixes a term"):
+        cross_validate(
+            points_of(places, values), "universal", variogram="1 spherical(40)", trend=trend
+        )
+
+
 def test_a_moving_neighborhood_reports_its_true_error(task):
     run = functools.partial(
         krige, Points(meuse(), "log_zinc"), MEUSE_GRID, variogram=MODEL_A, task=task

@@ -11,8 +11,11 @@ from support import (
     gamma_at,
     meuse,
     points_of,
+    problem_for,
     reference,
+    said,
     shared,
+    small_survey,
     walker_cells,
     walker_truth,
     xyz,
@@ -62,6 +65,7 @@ def test_indicator_probabilities_equal_gstat():
     for stencil, row in enumerate(found):
         local_probabilities(
             weights,
+            weights.sum(axis=2),
             stencil,
             np.uint8(table.soil - 1),
             np.array([97, 46, 12]) / 155,
@@ -75,7 +79,14 @@ def test_indicator_probabilities_equal_gstat():
 def test_cumulative_indicators_are_put_in_order():
     weights, chances = np.array([0.9, -0.5, 0.4]).reshape(3, 1, 1), np.empty((3, 4))
     local_probabilities(
-        weights, 0, np.zeros(1, np.uint8), np.array([0.2, 0.5, 0.8]), np.zeros(3), 1.0, chances
+        weights,
+        weights.sum(axis=2),
+        0,
+        np.zeros(1, np.uint8),
+        np.array([0.2, 0.5, 0.8]),
+        np.zeros(3),
+        1.0,
+        chances,
     )
     # The raw 0.92, 0.25, 0.88 become the mean of 0.92, 0.92, 0.92 and 0.25, 0.25, 0.88.
     np.testing.assert_allclose(np.cumsum(chances[0]), [0.585, 0.585, 0.9, 1])
@@ -107,6 +118,23 @@ def test_sis_of_text_classes_keeps_names_and_target_proportions_inside_the_mask(
         np.sum(result.values == code) / np.isfinite(result.values).sum() for code in (1, 2, 3)
     ]
     np.testing.assert_allclose(shares, [0.55, 0.12, 0.33], atol=0.03)
+
+
+def test_sis_does_not_force_the_whole_surveys_proportions_on_a_part():
+    places = np.random.default_rng(0).random((300, 2)) * 100
+    fields = simulate(
+        points_of(places, 1 * (places[:, 0] > 50)), Area(1, (0, 0, 35, 100)), Sis(), seed=1
+    ).values
+    assert fields.mean() < 0.02
+
+
+def test_a_smooth_joint_model_is_stable(task):
+    points, method = problem_for("cosimulation", 2, *small_survey(400))
+    fields = simulate(
+        points, Area(3), method, variogram="1 gau(60); 0.5 gau(60); 1 gau(60)", seed=1, task=task
+    ).values
+    assert said(task.warnings, "jitter")
+    assert gamma_at(fields, (0, 1)).mean() < 0.5 * fields.var()
 
 
 def test_sis_by_thresholds_keeps_the_histogram():

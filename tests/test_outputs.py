@@ -92,6 +92,13 @@ def test_the_file_holds_the_realizations_and_how_to_repeat_them(ensemble):
     np.testing.assert_allclose(read(path.with_name("sd.tif")), values.std(axis=0), atol=1e-6)
 
 
+def test_a_users_own_style_is_kept(tmp_path, task):
+    (tmp_path / "a.qml").write_text("mine")
+    simulate(None, GRIDS[2], variogram=MODEL, output=tmp_path / "a.tif", task=task)
+    assert (tmp_path / "a.qml").read_text() == "mine"
+    assert said(task.warnings, "a.qml")
+
+
 def test_creation_options_are_used_or_refused(tmp_path):
     simulate(
         None,

@@ -354,6 +354,14 @@ def test_no_means_no_and_unknown_keys_are_named(run):
     assert "REALISATIONS is no parameter" in run.log
 
 
+def test_a_geopackage_without_a_crs_is_a_plane(run):
+    points = run("importpoints", INPUT=SAMPLES, OUTPUT="p.gpkg")["OUTPUT"]
+    with rasterio.open(
+        run("sgs", INPUT=points, FIELD="zinc", OUTPUT="a.tif", **QUICK)["OUTPUT"]
+    ) as dataset:
+        assert dataset.crs is None
+
+
 def test_layer_outputs_can_be_temporary_and_never_replace_an_input(core, run):
     points = run("importpoints", INPUT=SAMPLES, CRS="EPSG:32631", OUTPUT="p.gpkg")["OUTPUT"]
     residuals = run(
@@ -366,6 +374,15 @@ def test_layer_outputs_can_be_temporary_and_never_replace_an_input(core, run):
     assert (residuals.featureCount(), residuals.crs().authid()) == (220, "EPSG:32631")
     with pytest.raises(core.QgsProcessingException, match="also an input"):
         run("crossvalidate", INPUT=points, FIELD="zinc", OUTPUT=points)
+    with pytest.raises(core.QgsProcessingException, match="also an input"):
+        core.QgsApplication.processingRegistry().algorithmById("geosim:crossvalidate").run(
+            {"INPUT": points, "FIELD": "zinc", "OUTPUT": points[:-5]},
+            core.QgsProcessingContext(),
+            core.QgsProcessingFeedback(),
+            catchExceptions=False,
+        )
+    with pytest.raises(core.QgsProcessingException, match="THRESHOLDS is unclear"):
+        run("sis", INPUT=points, FIELD="zinc", THRESHOLDS="1,000", OUTPUT="a.tif")
     assert list(geopandas.read_file(points).soil.sort_values().unique()) == ["clay", "loam", "sand"]
 
 

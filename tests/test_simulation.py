@@ -280,6 +280,15 @@ def test_memory_does_not_grow_with_the_realizations(tmp_path):
     assert peak(640) < peak(64) + 1e6  # 576 more realizations are 23 MB
 
 
+@pytest.mark.parametrize("formula", ["1 gaussian(6)", "1 cardinal_sine(2)"])
+def test_lu_takes_smooth_models(formula, task):
+    grid = Grid(36, 36)
+    fields = simulate(
+        None, grid, RandomField("lu"), variogram=formula, realizations=50, seed=1, task=task
+    ).values
+    assert_reproduces(fields, formula, grid, [(0, 1), (2, 2)])
+
+
 def test_lu_states_its_limit():
     with pytest.raises(GeoSimError, match=r"at most 12,000 cells.*cell size of 2 or more"):
         simulate(None, Grid(200, 200), RandomField("lu"), variogram="1 spherical(9)")

@@ -5,7 +5,7 @@ import configparser
 import re
 
 import pytest
-from support import ROOT
+from support import ROOT, read
 
 from geosim import engine
 
@@ -88,3 +88,14 @@ def test_links_in_the_manual_lead_somewhere():
     ]
     assert links
     assert not [(page.name, link) for page, link in links if not (page.parent / link).exists()]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_manuals_python_runs(page, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
+    )
+    exec(code, {})
+    assert len(read(tmp_path / "zinc.tif")) == 100

@@ -46,6 +46,7 @@ VARIANTS = {
         "," + CLEAN.replace("\n", "\n,").replace("-0.5", "0.5-")
     ).encode(),
     "a stray byte": (CLEAN.replace(",\n", ",\n# é é é").encode() + b"\xff"),
+    "numbers in the title": ("Zone,31,EPSG,32631\n" + CLEAN).encode(),
     "repeated header": CLEAN.replace("b,", "site,x,y,zinc\nb,").encode(),
 }
 
@@ -106,6 +107,8 @@ def test_nothing_is_lost_from_codes_and_censored_values(tmp_path, task):
         (b"x;y;v\n1;2;1,022\n3;4;5\n", "could be a decimal mark or separate thousands"),
         (b"x,y,v\n1,2,3\n1,5,2,5,3,5\n4,5,6\n", "Row 3 has 6 cells"),
         (b'x,y,v\n1,2,"3\n4,5,6\n', "never closed"),
+        (b"x y v w\n1 2 3 4\n1 3   4\n5 6 7 8\n", "unclear which is missing"),
+        (b"x;y;v\n1;2;1,5\n3;4;0.8\n5;6;1.250\n", "could be a decimal mark"),
         (b"a,b,v\n1,2,3\n", "Set the X and Y fields"),
         (b"x,y,v\n", "no rows"),
         (b"", "no rows"),
@@ -117,6 +120,11 @@ def test_unclear_files_get_a_message(content, message, tmp_path, task):
     (tmp_path / "t.csv").write_bytes(content)
     with pytest.raises(GeoSimError, match=message):
         import_points(tmp_path / "t.csv", task=task)
+
+
+def test_numbered_samples_are_no_comments_and_codes_are_no_coordinates(tmp_path, task):
+    (tmp_path / "t.csv").write_text("id,x,y,a,b,c,d,e\n#1,5,6,,,,,\n#2,-9999,-9999,1,2,3,4,5\n")
+    assert import_points(tmp_path / "t.csv", nodata=-9999, task=task).columns["id"] == ["#1"]
 
 
 def test_options_settle_what_is_ambiguous(tmp_path):

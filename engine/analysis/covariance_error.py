@@ -13,13 +13,14 @@ import numpy as np
 from ..core.errors import require_between
 from ..core.grid import Grid
 from ..core.lanes import LANES
-from ..core.limits import require_memory
+from ..core.limits import available_memory, require_memory
 from ..core.streams import stream
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
 from ..simulation.sequence import Sequencer, Sequential
 
 _MOST_ENTRIES = 1.5e8  # of the covariance matrix that are computed
+_BYTES_A_CELL = 900  # on each thread
 _LAGS = 40
 ERROR_EDGES = np.linspace(-0.5, 0.5, 2002)  # in units of the sill, with a bin centered on 0
 
@@ -53,7 +54,8 @@ def measure_covariance_error(
     columns: int | None = None,
 ) -> CovarianceError:
     """The error over all paths; with a switch level, over the orders of this many realizations."""
-    grid.require_room(900)
+    grid.require_room(_BYTES_A_CELL)
+    task = task.limited_to(available_memory() // (_BYTES_A_CELL * grid.size))
     count = max(settings.paths, realizations) if settings.switch_level else settings.paths
     require_between("number of paths", count, 1, 1024)
     sequencer = Sequencer(settings, grid, [model], seed)

@@ -16,7 +16,7 @@ STATISTICS = ("mean", "stddev", "minimum", "maximum")
 
 
 class Moments:
-    """A sink that keeps the running mean and standard deviation, by Welford's (1962) update."""
+    """A sink that keeps the running mean and standard deviation, by Welford's update."""
 
     def __init__(self, grid: Grid) -> None:
         self._count = 0

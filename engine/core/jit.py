@@ -48,7 +48,7 @@ def kernel(function: Function, inline: str = "never") -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel that is pasted into its callers. Each array passed in a call costs an atomic count."""
+    """A kernel pasted into its callers: each array passed in a call costs an atomic count."""
     return kernel(function, "always")
 
 

@@ -29,7 +29,7 @@ def stream(seed: int, purpose: str, *numbers: int) -> np.random.Generator:
 def fill_normal(generator: np.random.Generator, out: np.ndarray) -> None:
     """Fill a flat float32 array with standard normal numbers.
 
-    Box and Muller's (1958) transform in numpy's vector instructions is several times faster than
+    Box and Muller's transform in numpy's vector instructions is several times faster than
     `standard_normal`. With 31 random bits for the radius, the tails end at 6.7.
     """
     for part in chunks(len(out), 1 << 16):

@@ -137,6 +137,12 @@ def locate(
     )
     for samples in fields:
         _require_overlap(samples, grid, task)
+        if grid.levels > 1 and not samples.is_3d:
+            task.warn(
+                "All samples lie at one elevation, so they say nothing of the vertical range. "
+                "Unless "
+                "you give a variogram with a vertical_ratio, it equals the horizontal one."
+            )
     return Site(grid, tuple(fields), tuple(str(source) for source in sources if source))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,11 @@ def as_wkt(crs: Any) -> str | None:
         return None
     try:
         with rasterio.Env():
-            return str(CRS.from_user_input(crs).to_wkt(version="WKT2_2019"))
+            wkt = str(CRS.from_user_input(crs).to_wkt(version="WKT2_2019"))
     except CRSError as error:
         raise GeoSimError(f"Unknown CRS ({error}). Use a code such as EPSG:28992.") from None
+    # A GeoPackage without a CRS names a placeholder, which passes for longitude/latitude.
+    return None if re.match("Undefined (geographic|Cartesian) SRS", name_of(wkt), re.I) else wkt
 
 
 def is_geographic(crs: str | None) -> bool:

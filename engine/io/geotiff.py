@@ -23,8 +23,8 @@ from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.task import Task, chunks
 from .rasters import FORMAT_VERSION, small_cache
-from .staging import Staging, write_failure
-from .styles import class_color, class_style, color_limits, ramp_style
+from .staging import Staging, destination_of, write_failure
+from .styles import STYLE_MARK, class_color, class_style, color_limits, ramp_style
 from .vectors import geotransform
 
 MOST_BANDS = 65_535
@@ -220,7 +220,13 @@ def open_geotiff(
     style = (
         class_style(classes) if classes else ramp_style(*color_limits(np.concatenate(output.shown)))
     )
-    path.with_suffix(".qml").write_text(style, encoding="utf-8")
+    older = destination_of(path).with_suffix(".qml")
+    if older.is_file() and STYLE_MARK.encode() not in older.read_bytes():
+        task.warn(
+            f"The style {older.name} is not GeoSim's, so it is kept. Delete it to get a new one."
+        )
+    else:
+        path.with_suffix(".qml").write_text(style, encoding="utf-8")
 
 
 def _verify(path: Path) -> None:

@@ -88,9 +88,10 @@ def read_numbers(name: str, cells: Sequence[Any], usual_mark: str | None = None)
     mark = max(".,", key=votes.count) if votes else usual_mark
     values: dict[Any, float] = {}
     for cell, readings in distinct.items():
-        if mark is None and "," in cell and _EITHER.fullmatch(_spelling(cell)):
+        is_open = len(set(votes)) > 1 or (mark is None and "," in cell)
+        if is_open and _EITHER.fullmatch(_spelling(cell)):
             raise GeoSimError(
-                f"'{name}' holds '{cell}', whose comma could be a decimal mark or separate "
+                f"'{name}' holds '{cell}', whose mark could be a decimal mark or separate "
                 "thousands. Import the table with its decimal mark set, or make the field numeric."
             )
         if readings:

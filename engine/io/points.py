@@ -57,7 +57,9 @@ def read_samples(
     names = [table.name_of(field) for field in points.fields]
     if points.crs:
         table = replace(table, crs=systems.as_wkt(points.crs))
-    coordinates, own_crs = table.positions(points.x_field, points.y_field, points.z_field, task)
+    coordinates, own_crs = table.positions(
+        points.x_field, points.y_field, points.z_field, points.nodata, task
+    )
     if not len(coordinates):
         raise GeoSimError("The point layer is empty. Check its filter and selection.")
     if not is_3d:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +14,17 @@ from ..core.limits import format_bytes
 
 # What GDAL, QGIS and SQLite keep beside a file, and would wrongly apply to its successor.
 _STALE_SUFFIXES = (".aux.xml", ".ovr", "-wal", "-shm")
+
+
+def new_folder(parent: Path, prefix: str) -> Path:
+    """Not by mkdtemp, whose private rights would pass to the files and lock colleagues out."""
+    folder = parent / f"{prefix}{secrets.token_hex(6)}"
+    folder.mkdir()
+    return folder
+
+
+def destination_of(staged: Path) -> Path:
+    return staged.parents[1] / staged.name
 
 
 class Staging:
@@ -47,7 +58,7 @@ class Staging:
         folder = target.parent
         if folder not in self._folders:
             try:
-                self._folders[folder] = Path(tempfile.mkdtemp(prefix=".geosim-", dir=folder))
+                self._folders[folder] = new_folder(folder, ".geosim-")
             except OSError as error:
                 raise GeoSimError(
                     f"Cannot write to the folder {folder}: {error.strerror}. Choose a folder that "
@@ -95,5 +106,5 @@ def staged_files(inputs: Iterable[str | Path] = ()) -> Iterator[Staging]:
 def write_failure(reason: str) -> GeoSimError:
     return GeoSimError(
         f"An output could not be written: {reason}. Check that the disk is not full and that the "
-        "file is not open in another program. Older files are unchanged."
+        "file is not open in another program. No file was left half written."
     )

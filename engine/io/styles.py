@@ -7,6 +7,7 @@ from html import escape
 
 import numpy as np
 
+STYLE_MARK = "<!-- Written by GeoSim, and replaced with its raster. -->"
 RAMP = (
     "#440154",
     "#46327e",
@@ -72,7 +73,8 @@ def class_style(classes: dict[int, str]) -> str:
 
 def _style(attributes: str, body: str) -> str:
     return (
-        '<!DOCTYPE qgis>\n<qgis version="3.22.0" styleCategories="Symbology"><pipe>\n'
+        f"<!DOCTYPE qgis>\n{STYLE_MARK}\n"
+        '<qgis version="3.22.0" styleCategories="Symbology"><pipe>\n'
         f'<rasterrenderer band="1" opacity="1" alphaBand="-1" {attributes}>\n{body}\n'
         "</rasterrenderer>\n</pipe></qgis>\n"
     )

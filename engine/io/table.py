@@ -55,7 +55,10 @@ class Table:
         """The column of that name, or else the only one that differs in case or spacing alone."""
         if field in self.columns:
             return field
-        for simplify in (lambda name: tidy(name).casefold(), plain_name):
+        # A name may leave out its column's unit, but not state another.
+        for simplify in (lambda name: tidy(name).casefold(), plain_name)[
+            : 1 if re.search(r"[(\[]", field) else 2
+        ]:
             matches = [name for name in self.columns if simplify(name) == simplify(field)]
             if len(matches) == 1:
                 return matches[0]
@@ -80,7 +83,12 @@ class Table:
         return values
 
     def positions(
-        self, x_field: str | None, y_field: str | None, z_field: str | None, task: Task
+        self,
+        x_field: str | None,
+        y_field: str | None,
+        z_field: str | None,
+        nodata: float | None,
+        task: Task,
     ) -> tuple[np.ndarray, str | None]:
         """The coordinates and their CRS, from the named fields, the geometry or the usual names."""
         crs = self.crs
@@ -106,4 +114,9 @@ class Table:
                 crs = "EPSG:4326"
         if z_field:
             coordinates[:, 2] = self.numbers(z_field, task)
+        if nodata is not None:  # a small code, such as 0, may be a true coordinate
+            is_code = coordinates == nodata
+            coordinates[
+                is_code & (abs(nodata) >= 999) | is_code[:, :2].all(axis=1, keepdims=True)
+            ] = np.nan
         return coordinates, crs

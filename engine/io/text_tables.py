@@ -120,7 +120,8 @@ def _geo_eas_rows(text: str) -> Rows | None:
     if not names or any(not name or all(map(is_number, name.split())) for name in names):
         return None
     values = [line.replace(",", " ").split() for line in lines[2 + len(names) :]]
-    return [names, *values] if any(len(row) == len(names) for row in values[:5]) else None
+    is_geo_eas = any(len(row) == len(names) for row in values[:5])
+    return _without_gaps([names, *values]) if is_geo_eas else None
 
 
 def _delimited_rows(text: str, task: Task) -> Rows:
@@ -160,6 +161,22 @@ def _delimited_rows(text: str, task: Task) -> Rows:
         raise GeoSimError(
             f"A quotation mark in row {len(rows)} is never closed. Close or remove it."
         )
+    return _without_gaps(rows) if delimiter == " " else rows
+
+
+def _without_gaps(rows: Rows) -> Rows:
+    """Where spaces separate the cells, a blank one would shift those after it."""
+    widths = [len(row) for row in rows[:_SNIFFED_ROWS] if sum(map(is_number, row)) > 1]
+    width = Counter(widths).most_common(1)[0][0] if widths else 0
+    has_begun = False
+    for row in rows:
+        has_begun |= len(row) >= width
+        if has_begun and len(row) < width and sum(map(is_number, row)) > 1:
+            raise GeoSimError(
+                f"The row '{' '.join(row)[:60]}' has {len(row)} values where the others have "
+                f"{width}, "
+                "so it is unclear which is missing. Write NA in its place."
+            )
     return rows
 
 
@@ -212,11 +229,12 @@ def _split_header(rows: Rows, task: Task) -> tuple[list[str], Rows]:
         return sum(bool(tidy(cell)) for cell in row)
 
     head = rows[:_SNIFFED_ROWS]
+    named = next((i for i, row in enumerate(head) if _names_coordinates(row)), -1)
     first = next(
         (
             i
             for i, row in enumerate(head)
-            if sum(map(is_number, row)) >= max(2, filled(row) / 4) and not _names_coordinates(row)
+            if i > named and sum(map(is_number, row)) >= max(2, filled(row) / 4)
         ),
         None,
     )
@@ -238,7 +256,7 @@ def _split_header(rows: Rows, task: Task) -> tuple[list[str], Rows]:
     for number, row in enumerate(rows[position + 1 :], position + 2):
         start = row[0] if row and isinstance(row[0], str) else ""
         if not any(tidy(cell) for cell in row) or (
-            start.startswith("#") and filled(row) < len(header) / 2 + 1
+            start.startswith("#") and (sum(map(is_number, row)) < 2 or start.startswith("# "))
         ):
             continue
         if len(row) > len(header) and filled(row[len(header) :]):

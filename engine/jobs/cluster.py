@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import shutil
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 from ..core.errors import GeoSimError, require_between
 from ..core.streams import choose_seed
 from ..core.task import Task, chunks
-from ..io.staging import staged_files
+from ..io.staging import new_folder, staged_files
 from ..io.vrt import write_vrt
 from .simulation import Ensemble, simulate
 
@@ -49,7 +48,7 @@ def simulate_on_cluster(
     )
     with staged_files() as staging:
         staged = staging.stage(output)
-        folder = Path(tempfile.mkdtemp(prefix=f"{output.stem}_parts_", dir=output.parent))
+        folder = new_folder(output.parent, f"{output.stem}_parts_")
         folder.chmod(output.parent.stat().st_mode)  # workers may run as other users
         draw = functools.partial(_draw_part, arguments, {**settings, "seed": seed}, folder, threads)
         futures = client.map(

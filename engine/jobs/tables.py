@@ -42,7 +42,7 @@ def import_points(
         table = replace(
             read_table(path, task, encoding, DECIMAL_MARKS[decimal], sheet), crs=as_wkt(crs)
         )
-        coordinates, crs = table.positions(x_field, y_field, z_field, task)
+        coordinates, crs = table.positions(x_field, y_field, z_field, nodata, task)
         located = np.isfinite(coordinates[:, : 3 if z_field else 2]).all(axis=1)
         if not located.any():
             raise GeoSimError("No row has coordinates. Check the X and Y fields.")

@@ -135,7 +135,7 @@ class Interpolator:
         spare = _KEPT_COVARIANCE_BYTES * (keep and len(self._source.segments) == 1)
         tree = TileTree(self._support, self._grid, segment.box, system.points, tolerance, spare)
         with self._lock:
-            if keep and self._kept_bytes < _KEPT_BYTES:
+            if keep and segment not in self._kept and self._kept_bytes < _KEPT_BYTES:
                 self._kept_bytes += system.matrix.nbytes
                 self._kept[segment] = system, tree
         return system, tree

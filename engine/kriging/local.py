@@ -150,7 +150,7 @@ def coarse_first(scaled: np.ndarray, task: Task) -> np.ndarray:
     """An order in which the first points, however many, are spread evenly.
 
     Each round takes one more point from each cell of a grid that is twice as fine as the last.
-    Isolated points so come early, which suits clustered data (Guinness 2018).
+    Isolated points so come early, which suits clustered data.
     """
     order = np.random.default_rng(0).permutation(len(scaled)).astype(np.int32)
     # The margin keeps regular samples off the cells' edges, where rounding would decide.
@@ -199,7 +199,7 @@ def earlier_neighbors(
 class Whitener:
     """Turns columns of values into independent standard normal numbers, if the model is right.
 
-    It is Vecchia's (1988) approximation: from coarse to fine, each sample is kriged from a few
+    It is Vecchia's approximation: from coarse to fine, each sample is kriged from a few
     earlier ones. `most` limits the samples kriged, and keeps the early ones, which see far.
     """
 

@@ -59,9 +59,9 @@ def cell_lengths(model: CovarianceModel, grid: Grid) -> np.ndarray:
 
 def cheapest_size(model: CovarianceModel, grid: Grid, count: int, overlap: float) -> float:
     """The segment size, in ranges, that minimizes eq. 10."""
-    sizes = np.geomspace(0.05, 100, 120)
-    neighbors = expected_neighbors(model, grid, count, overlap, sizes)
     extents = _extents(model, grid)
+    sizes = np.geomspace(0.05, max(100, extents.max()), 200)
+    neighbors = expected_neighbors(model, grid, count, overlap, sizes)
     segments = np.prod(np.maximum(extents / sizes[:, None], 1), axis=1)
     times = segments * (_SEGMENT + _MATRIX * neighbors**2 + _CHOLESKY * neighbors**3)
     return float(sizes[np.argmin(times + _SUM * grid.size * neighbors)])

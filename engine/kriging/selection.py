@@ -1,7 +1,7 @@
 """Choosing a variogram: candidates are fitted and judged by how well they predict the samples.
 
 The measure is the restricted likelihood. A richer model must beat a simpler one by Schwarz's
-(1978) penalty, so anisotropy and a second structure appear only where the data support them.
+penalty, so anisotropy and a second structure appear only where the data support them.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ _MOST_TRIALS = 800  # about; for progress only
 _MOST_PAIRED = 4000
 # Spherical is the usual choice, so the others must gain this much log-likelihood on it.
 _HANDICAP = 1.0
-_STRONG = 3.0  # the further gain that Kass and Raftery (1995) call strong evidence
+_STRONG = 3.0  # a further gain, for odds of 20 to 1
 _CANDIDATES = (("spherical", 0.0), ("exponential", 0.0), ("matern", 1.0), ("matern", 2.5))
 
 

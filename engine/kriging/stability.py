@@ -16,22 +16,33 @@ from .local import conditionals
 _SINGULAR = 1e-6  # a kriging variance, over the sill, below which rounding errors take over
 
 
+def _is_smooth(model: CovarianceModel) -> bool:
+    """Whether the variogram starts more like a parabola than a line, with next to no nugget."""
+    if model.nugget >= _SINGULAR * model.sill:
+        return False
+    near, far = (
+        model.variogram(np.outer([1e-3, 2e-3], np.linalg.inv(model.metric)[:, 0])) - model.nugget
+    )
+    return bool(far > 3 * near)
+
+
 def stable_on_data(model: CovarianceModel, samples: Samples, task: Task) -> CovarianceModel:
     """The model, with a nugget if it is so smooth that near samples all but fix each other.
 
     The nugget is the least that keeps the samples within five standard deviations, on average, of
     what their neighbors predict. With less, the map would swing far beyond the data.
     """
-    if model.nugget >= _SINGULAR * model.sill or len(samples) < 2:
+    if len(samples) < 2 or not _is_smooth(model):
         return model
     scaled = model.scaled(samples.points - samples.points[0])
-    probes = scaled[:: len(samples) // 2000 + 1]
     tree = cKDTree(scaled, balanced_tree=False)
+    closest = np.argsort(tree.query(scaled, [2])[0], axis=None, kind="stable")[:50]
+    probes = scaled[np.union1d(closest, np.arange(0, len(samples), len(samples) // 2000 + 1))]
     systems = tree.query(probes, min(len(samples), 25))[1][:, ::-1]  # each probe comes last
     points, errors = samples.points[systems], samples.error_variances[systems]
     values = samples.values[systems] - samples.values.mean()
     present = np.ones(systems.shape, bool)
-    if np.quantile(conditionals(model, points, present, errors)[1], 0.02) > _SINGULAR * model.sill:
+    if conditionals(model, points, present, errors)[1].min() > _SINGULAR * model.sill:
         return model
     for exponent in range(-8, -1):
         trial = replace(model, nugget=max(model.nugget, model.sill * 10.0**exponent))
@@ -44,10 +55,11 @@ def stable_on_data(model: CovarianceModel, samples: Samples, task: Task) -> Cova
 
 def stable_on_grid(model: CovarianceModel, grid: Grid, task: Task) -> CovarianceModel:
     """The model, with a small nugget if near cells all but fix each other."""
-    if model.nugget >= _SINGULAR * model.sill:
+    if not _is_smooth(model):
         return model
     block = np.indices(np.minimum(grid.shape, (3, 6, 6)).tolist()).reshape(3, -1).T
-    points = grid.lags(block)[None]
+    # The middle cell comes last, to be kriged from all around.
+    points = grid.lags(block[np.argsort(-np.abs(block - block.mean(axis=0)).sum(axis=1))])[None]
     if (
         conditionals(model, points, np.ones((1, len(block)), bool))[1][0, 0]
         > _SINGULAR * model.sill

@@ -128,11 +128,17 @@ def predict_left_out(
     """Each sample's mean and variance given the other folds. The variance includes its error."""
     if exact is None:
         return _from_neighbors(samples, trend, model, folds, task)
-    # Dubrule (1983): one inverse holds the errors of every fold, trend estimation included.
+    # One inverse holds the errors of every fold, trend estimation included.
     precision = exact.inverse(task)
-    solved = exact.solve(trend.basis.at_samples.T)
+    solved, before = exact.solve(trend.basis.at_samples.T), precision.diagonal().copy()
     for rows in chunks(len(samples), 512):
         precision[rows] -= solved.T[rows] @ trend.covariance @ solved
+    if np.any(alone := precision.diagonal() < 1e-9 * before):
+        x, y, _ = samples.points[alone][0]
+        raise GeoSimError(
+            f"The point at ({x:.10g}, {y:.10g}) alone fixes a term of the trend, so it cannot be "
+            "left out. Use a lower trend order or fewer covariates."
+        )
     weights = exact.solve(samples.values - trend.at_samples)
     variance = 1 / precision.diagonal()
     errors = weights * variance

@@ -69,6 +69,17 @@ class Coregionalization:
         )
         return CovarianceModel(tuple(structures), sum(sill * basic.nugget for sill, basic in terms))
 
+    def with_nuggets(self, nuggets: list[float]) -> Coregionalization:
+        """The model with each field's own nugget raised to these."""
+        added = np.diag(
+            [nugget - self.direct(field).nugget for field, nugget in enumerate(nuggets)]
+        )
+        if not added.any():
+            return self
+        sills = dict(zip(self.basics, self.sills))
+        sills[NUGGET] = sills.get(NUGGET, 0) + added
+        return Coregionalization(tuple(sills), np.array(list(sills.values())))
+
     def standardized(self) -> Coregionalization:
         deviations = np.sqrt(self.sills.sum(axis=0).diagonal())
         return replace(self, sills=self.sills / np.outer(deviations, deviations))

@@ -1,7 +1,6 @@
 """The correlation functions, of r = distance / practical range.
 
-The practical range is where a function first reaches 0, or exp(-3) if it never does. The
-formulas are those of Chiles and Delfiner (1999), Geostatistics, section 2.5.
+The practical range is where a function first reaches 0, or exp(-3) if it never does.
 """
 
 from __future__ import annotations

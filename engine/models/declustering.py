@@ -1,4 +1,4 @@
-"""Cell declustering (Deutsch 1989): samples that crowd together share one vote."""
+"""Cell declustering: samples that crowd together share one vote."""
 
 from __future__ import annotations
 

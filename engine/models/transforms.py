@@ -150,7 +150,7 @@ def quantile_function(
 
 
 def _surroundings(samples: Samples) -> np.ndarray:
-    """A key that ranks tied samples by the values around them (despiking, Verly 1984)."""
+    """A key that ranks tied samples by the values around them (despiking)."""
     _, group, counts = np.unique(samples.values, return_inverse=True, return_counts=True)
     ranks = (np.cumsum(counts) - counts / 2)[group] / len(samples)
     # Where all neighbors are tied too, a fixed shuffle decides: the order of position would

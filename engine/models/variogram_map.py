@@ -1,4 +1,4 @@
-"""The experimental variogram at every offset of a lattice, by FFT (Marcotte 1996)."""
+"""The experimental variogram at every offset of a lattice, by FFT."""
 
 from __future__ import annotations
 

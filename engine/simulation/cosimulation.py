@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ..core.errors import GeoSimError, require_between
 from ..core.task import Task
 from ..kriging.cokriging import Cokriger, fit_coregionalization, require_few_values
-from ..kriging.stability import stable_on_grid, warn_if_unstructured
+from ..kriging.stability import stable_on_data, stable_on_grid, warn_if_unstructured
 from ..kriging.trend import Covariate
 from ..models.coregionalization import Coregionalization
 from .conditioning import PointExtension
@@ -75,6 +75,11 @@ class Cosimulation(Sequential):
             if problem.variogram is not None:
                 task.warn("Normal scores have a sill of 1, so the variograms were rescaled.")
             model = model.standardized()
+        stable = [
+            stable_on_grid(stable_on_data(model.direct(index), each, task), grid, task)
+            for index, each in enumerate(residuals)
+        ]
+        model = model.with_nuggets([each.nugget for each in stable])
         task.info(f"Variograms: {model}")
         warn_if_unstructured(model.direct(0), grid, task)
         cokriger = Cokriger(model, residuals, grid, task)
@@ -86,12 +91,14 @@ class Cosimulation(Sequential):
         cells = np.concatenate([each.cells for each in scores])[first]
         factors = []
         for basic, sills in zip(model.basics, model.sills):
-            basic = stable_on_grid(basic, grid, task)
+            basic = stable_on_grid(basic, grid, task.muted())
             variances, axes = np.linalg.eigh(sills)
             loadings = (
                 (axes * np.sqrt(np.maximum(variances, 0))).T[variances > 0].astype(np.float32)
             )
             sequencer = Sequencer(self, grid, [basic], seed) if basic.structures else None
+            if sequencer:
+                sequencer.prepare(problem.numbers[0], task.part(0))
             extension = PointExtension(locations, cells, basic, grid, task.part(0.1))
             factors += [(loading, sequencer, extension) for loading in loadings]
 

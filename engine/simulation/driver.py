@@ -100,13 +100,17 @@ def draw_ensemble(
     threads = int(room / (2 * batch_bytes + simulation.working_bytes))
     batches = [numbers[part] for part in chunks(len(numbers), size)]
 
+    # With few batches, or room for only one, the threads are of more use inside a batch.
+    is_serial = threads < 2 or len(batches) <= max(1, task.threads // 2)
+    task = task.limited_to(int(room / simulation.working_bytes) if is_serial else threads)
+
     def draw(batch: range) -> list[np.ndarray]:
         drawn = simulation.draw(batch, task.part(len(batch) / len(numbers)))
-        return [_finish(*each, grid) for each in zip(drawn, simulation.variables)]
+        return [
+            _finish(rows, variable, grid) for rows, variable in zip(drawn, simulation.variables)
+        ]
 
-    # With fewer batches than threads, the threads are of more use inside a batch.
-    is_serial = len(batches) == 1 or threads < 2
-    results = map(draw, batches) if is_serial else task.limited_to(threads).stream(draw, batches)
+    results = map(draw, batches) if is_serial else task.stream(draw, batches)
     for batch, drawn in zip(batches, results):
         for values, variable_sinks in zip(drawn, sinks):
             for sink in variable_sinks:

@@ -49,7 +49,10 @@ class RandomField:
             generate = _lu_generator(field.model, grid, problem.seed, task)
         else:
             generate = self._sum_of_structures(field.model, grid, problem.seed, task)
-        return replace(field.conditioned(generate, task.part(0.5)), working_bytes=20)
+        return replace(
+            field.conditioned(generate, task.part(0.5)),
+            working_bytes=24 * (1 + 3 * (self.method == "fft")),
+        )
 
     def _sum_of_structures(
         self, model: CovarianceModel, grid: Grid, seed: int, task: Task
@@ -80,7 +83,8 @@ class RandomField:
 def _lu_generator(model: CovarianceModel, grid: Grid, seed: int, task: Task) -> Generator:
     """The Cholesky factor of the covariance of all cells, times noise (Davis 1987)."""
     grid.require_room(9 * grid.size, "The FFT method needs far less.")
-    factor = System(model, grid.centers_in(grid.box), np.zeros(grid.size), task).matrix
+    rounding = np.full(grid.size, 1e-10 * model.sill)  # or a smooth model's matrix may not factor
+    factor = System(model, grid.centers_in(grid.box), rounding, task).matrix
     for rows in chunks(grid.size, 256):
         factor[rows] = np.triu(factor[rows], rows.start)
 

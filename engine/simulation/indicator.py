@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import GeoSimError, require_between
+from ..core.grid import Grid
 from ..core.samples import MOST_CLASSES, Samples, snap
 from ..core.streams import stream
 from ..core.task import Task
@@ -21,6 +22,7 @@ from .indicator_draw import IndicatorDraw
 from .sequence import Sequencer, Sequential
 
 _FEWEST_TO_FIT = 5  # samples on the rarer side of an indicator
+_FEWEST_TO_STEER = 30
 _DEFAULT_CUTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
@@ -46,6 +48,7 @@ class Sis(Sequential):
         grid, samples = problem.grid, problem.samples
         problem.refuse_trend("Indicator simulation")
         hard, cells, quantiles = None, np.zeros(0, int), None
+        targets: np.ndarray | None = None
         if samples is None:
             if self.proportions is None and problem.variogram is not None:
                 task.info("No proportions are given, so there are two classes of equal share.")
@@ -60,6 +63,8 @@ class Sis(Sequential):
             shares = self._shares(found)
             snapped, cells = snap(samples, grid, problem.snap_data)
             hard = (snapped.points, cells)
+            if self.proportions is None:
+                targets = _shares_within(grid, samples, codes, len(shares), task)
             if names is None:
                 distribution = problem.distribution
                 quantiles = quantile_function(samples, distribution.minimum, distribution.maximum)
@@ -77,7 +82,11 @@ class Sis(Sequential):
         sequencer = Sequencer(self, grid, models, problem.seed, hard, metric_from=guide)
         sequencer.prepare(problem.numbers[0], task.part(0.5))
         counted = np.broadcast_to(True if grid.mask is None else grid.mask, grid.shape).flatten()
-        draw_codes = IndicatorDraw(shares, means, codes, counted, self.tolerance / 100)
+        is_steered = samples is None or self.proportions is not None or targets is not None
+        tolerance = self.tolerance / 100 if is_steered else 1.0
+        draw_codes = IndicatorDraw(
+            shares if targets is None else targets, means, codes, counted, tolerance
+        )
 
         def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
             fields = np.empty((len(numbers), grid.size), np.float32)
@@ -137,6 +146,28 @@ class Sis(Sequential):
         if np.count_nonzero(shares) < 2:
             raise GeoSimError("At least two proportions must be above 0.")
         return shares / shares.sum()
+
+
+def _shares_within(
+    grid: Grid, samples: Samples, codes: np.ndarray, count: int, task: Task
+) -> np.ndarray | None:
+    """The shares among the samples on the map, or None if these are too few to steer by."""
+    cells = grid.cells_of(samples.points)
+    inside = cells >= 0
+    if grid.mask is not None:
+        inside &= grid.mask.ravel()[cells % grid.mask.size]
+    if not inside.all():
+        is_enough = inside.sum() >= _FEWEST_TO_STEER
+        outcome = (
+            "are steered to their proportions"
+            if is_enough
+            else "are not steered to any proportions"
+        )
+        task.info(f"{inside.sum():,} samples lie on the map, so realizations {outcome}.")
+        if not is_enough:
+            return None
+    found = np.bincount(codes[inside], samples.take(inside).weights, count)
+    return found / found.sum()
 
 
 def _indicator_models(

@@ -81,7 +81,7 @@ class IndicatorDraw:
         for sweep in sweeps:
             for runs in sweep.pieces:
                 task.check()
-                stencils = (sweep.sizes, sweep.offsets, sweep.weights)
+                stencils = (sweep.sizes, sweep.offsets, sweep.weights, sweep.weights.sum(axis=2))
                 stretch = _replay(runs, stencils, self._means, shifts, stretch, state, uniform)
         return stretch
 
@@ -89,7 +89,8 @@ class IndicatorDraw:
 @inlined
 def local_probabilities(
     weights: np.ndarray,
-    stencil: int,
+    totals: np.ndarray,
+    stencil: np.uint32,
     codes: np.ndarray,
     means: np.ndarray,
     shifts: np.ndarray,
@@ -102,17 +103,23 @@ def local_probabilities(
     others are clipped and rescaled. Mending loses covariance, which shows as specks. So the
     estimates are first moved away from even odds by a `stretch`, and what is still lost is
     returned, to tune it. The first row of `out` takes the result, and two more are worked in.
+    `totals` are the sums of the weights.
     """
     count = len(means)
     is_cumulative = count < out.shape[1]
     even = 0.5 if is_cumulative else 1 / count
     total = upward = lost = 0.0
     for k in range(count):
-        estimate, lowest, mean = 0.0, 0 if is_cumulative else k, means[k]
-        for j in range(len(codes)):
-            is_in = (codes[j] >= lowest) & (codes[j] <= k)
-            estimate += weights[k, np.uint32(stencil), j] * (is_in - mean)
-        out[1, k] = estimate
+        out[1, k] = -means[k] * totals[k, stencil]
+    for j in range(len(codes)):  # a neighbor counts for its own class, or for all from it upward
+        code = codes[j]
+        if is_cumulative:
+            for k in range(count):
+                out[1, k] += weights[k, stencil, j] * (code <= k)
+        else:
+            out[1, code] += weights[code, stencil, j]
+    for k in range(count):
+        estimate = out[1, k]
         out[0, k] = min(max(even + stretch * (means[k] + shifts[k] + estimate - even), 0.0), 1.0)
         total += out[0, k]
     for k in range(count):
@@ -134,22 +141,24 @@ def local_probabilities(
 @kernel
 def _replay(
     runs: np.ndarray,
-    stencils: tuple[np.ndarray, np.ndarray, np.ndarray],
+    stencils: tuple[np.ndarray, ...],
     means: np.ndarray,
     shifts: np.ndarray,
     stretch: float,
     state: np.ndarray,
     uniform: np.ndarray,
 ) -> float:
-    sizes, offsets, weights = stencils
-    codes, chances = np.zeros(offsets.shape[1], np.int64), np.empty((3, len(shifts)))
+    sizes, offsets, weights, totals = stencils
+    codes, chances = np.zeros(offsets.shape[1], np.uint8), np.empty((3, len(shifts)))
     rate = _STRETCH_RATE / np.sum(means * (1 - means))
     for run in range(len(runs)):
-        slot, stencil = runs[run, 0], runs[run, 3]
+        slot, stencil = runs[run, 0], np.uint32(runs[run, 3])
         for _ in range(runs[run, 2]):
             for j in range(sizes[stencil]):
                 codes[j] = state[np.uint32(slot + offsets[stencil, j])]
-            lost = local_probabilities(weights, stencil, codes, means, shifts, stretch, chances)
+            lost = local_probabilities(
+                weights, totals, stencil, codes, means, shifts, stretch, chances
+            )
             stretch = min(max(stretch + rate * lost, 1.0), _MOST_STRETCH)
             left, code = np.float64(uniform[slot]), 0
             while code < len(shifts) - 1 and left >= chances[0, code]:

@@ -81,7 +81,7 @@ class Sequencer:
             )
         self._is_regular = settings.path == "lattice" and self._group_size == 1 and samples is None
         self._kept: dict[int, Plan] = {}
-        self._lock = threading.Lock()
+        self._locks: dict[int, threading.Lock] = {}
         if not self._is_regular or settings.switch_level:
             shared = min(1, 0.05 + 8 * sample_count * self._count / grid.size)
             stencil = (self._count + self._group_size) * (4 + 8 * len(models))
@@ -139,10 +139,10 @@ class Sequencer:
 
     def constant_plan(self, path: int, task: Task) -> Plan:
         """The plan of one path, which is kept if all paths' plans fit."""
-        plan = self._kept.get(path) or self._build(path, None, task)
-        if self._settings.paths == 1 or plan.nbytes * self._settings.paths < _KEPT_BYTES:
-            with self._lock:
-                self._kept.setdefault(path, plan)
+        with self._locks.setdefault(path, threading.Lock()):  # another batch may be building it
+            plan = self._kept.get(path) or self._build(path, None, task)
+            if self._settings.paths == 1 or plan.nbytes * self._settings.paths < _KEPT_BYTES:
+                self._kept[path] = plan
         return plan
 
     def prepare(self, first: int, task: Task) -> None:

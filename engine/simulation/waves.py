@@ -45,7 +45,7 @@ def _frequencies(structure: Structure, generator: np.random.Generator) -> np.nda
 
 
 def _positive_stable(index: float, generator: np.random.Generator) -> np.ndarray:
-    """Draws with the Laplace transform exp(-s^index), by Kanter's (1975) formula."""
+    """Draws with the Laplace transform exp(-s^index), by Kanter's formula."""
     angle, rate = generator.uniform(1e-9, np.pi - 1e-9, _DRAWS), generator.exponential(size=_DRAWS)
     factor = (np.sin((1 - index) * angle) / rate) ** ((1 - index) / index)
     return np.sin(index * angle) / np.sin(angle) ** (1 / index) * factor
