@@ -22,42 +22,15 @@ from qgis.core import (
     QgsRasterLayer,
     QgsVectorLayer,
 )
-from qgis.gui import QgsMapCanvas, QgsMessageBar
-from qgis.PyQt.QtWidgets import QMainWindow
-from qgis_app import start_qgis
+from qgis.gui import QgsMapCanvas
+from qgis_app import open_dialog, start_qgis
 
 ROOT = Path(__file__).parents[1]
 IMAGES = ROOT / "docs" / "images"
 
 
-class Interface:
-    """The little of QGIS's main window that a dialog asks for."""
-
-    def __init__(self) -> None:
-        self._window, self._canvas, self._bar = QMainWindow(), QgsMapCanvas(), QgsMessageBar()
-
-    def mainWindow(self) -> Any:
-        return self._window
-
-    def mapCanvas(self) -> Any:
-        return self._canvas
-
-    def messageBar(self) -> Any:
-        return self._bar
-
-    def activeLayer(self) -> None:
-        return None
-
-    browserModel = activeLayer
-
-
 def save_dialog(name: str, parameters: dict[str, Any], folder: Path) -> None:
-    from processing.gui.AlgorithmDialog import AlgorithmDialog
-
-    dialog = AlgorithmDialog(
-        QgsApplication.processingRegistry().createAlgorithmById(f"geosim:{name}")
-    )
-    dialog.setParameters(parameters)
+    dialog = open_dialog(name, parameters)
     dialog.resize(900, 800)
     dialog.show()
     QgsApplication.processEvents()
@@ -97,16 +70,10 @@ def save_report(page: Path) -> None:
 
 
 def main(folder: Path) -> None:
-    import qgis.utils
-
-    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     start_qgis()
-    interface = qgis.utils.iface = Interface()
     import processing
 
-    for module in list(sys.modules.values()):  # those that took `iface` while it was still None
-        if module.__name__.startswith("processing") and hasattr(module, "iface"):
-            module.iface = interface
+    canvas = QgsMapCanvas()
 
     def run(name: str, shown: dict[str, Any], **more: Any) -> None:
         save_dialog(name, shown, IMAGES)
@@ -150,9 +117,9 @@ def main(folder: Path) -> None:
         {"INPUT": realizations.id(), "THRESHOLDS": "500"},
         OUTPUT_PROBABILITY="above.tif",
     )
-    save_map(interface.mapCanvas(), [points, realizations], "realization.png")
+    save_map(canvas, [points, realizations], "realization.png")
     save_map(
-        interface.mapCanvas(),
+        canvas,
         [points, parcels, load(QgsRasterLayer(str(folder / "above.tif")))],
         "probability.png",
     )

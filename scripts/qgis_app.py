@@ -32,3 +32,44 @@ def start_qgis() -> Any:
     plugin = classFactory(None)
     plugin.initGui()
     return application, plugin
+
+
+class MainWindow:
+    """The little of QGIS's main window that a dialog asks for."""
+
+    def __init__(self) -> None:
+        from qgis.gui import QgsMapCanvas, QgsMessageBar
+        from qgis.PyQt.QtWidgets import QMainWindow
+
+        self._window, self._canvas, self._bar = QMainWindow(), QgsMapCanvas(), QgsMessageBar()
+
+    def mainWindow(self) -> Any:
+        return self._window
+
+    def mapCanvas(self) -> Any:
+        return self._canvas
+
+    def messageBar(self) -> Any:
+        return self._bar
+
+    def activeLayer(self) -> None:
+        return None
+
+    browserModel = activeLayer
+
+
+def open_dialog(name: str, parameters: dict[str, Any]) -> Any:
+    """An algorithm's real dialog, with these values filled in."""
+    import qgis.utils
+    from processing.gui.AlgorithmDialog import AlgorithmDialog
+    from qgis.core import QgsApplication
+
+    qgis.utils.iface = qgis.utils.iface or MainWindow()
+    for key, module in list(sys.modules.items()):  # those that took `iface` while it was None
+        if key.startswith("processing") and hasattr(module, "iface"):
+            vars(module)["iface"] = qgis.utils.iface
+    dialog = AlgorithmDialog(
+        QgsApplication.processingRegistry().createAlgorithmById(f"geosim:{name}")
+    )
+    dialog.setParameters(parameters)
+    return dialog

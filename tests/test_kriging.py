@@ -306,6 +306,18 @@ def test_the_accuracy_holds_on_clustered_data(model, kind, can_solve_all, monkey
     assert (result.max_error > 1) == said(task.warnings, "error reaches")
 
 
+def test_means_of_samples_on_a_lattice_share_no_nugget_with_them(monkeypatch, task):
+    model, grid = "0.3 nugget + 0.7 exponential(60)", Grid(80, 80)
+    places = grid.centers(np.random.default_rng(3).choice(grid.size, 1500, replace=False))[:, :2]
+    run = functools.partial(
+        krige, points_of(places, draw_field(model, places)), grid, variogram=model, task=task
+    )
+    exact = run(neighborhood=Neighborhood("all"))
+    monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
+    assert np.abs(run().mean - exact.mean).max() < 0.01
+    assert said(task.notes, "far ones as means")
+
+
 @pytest.mark.parametrize(
     ("model", "limits"),
     [

@@ -142,6 +142,40 @@ def test_simulators_need_only_points_and_a_field(run, algorithm, more):
     assert len(results.get("OUTPUT_LAYERS", "1")) == 1 + (algorithm == "cosimulation")
 
 
+def test_every_dialog_runs_with_only_its_essentials_filled_in(core, run):
+    from qgis_app import open_dialog
+
+    def load(layer):
+        return core.QgsProject.instance().addMapLayer(layer).id()
+
+    def press_run(name, **shown):
+        dialog = open_dialog(name, shown)
+        results = processing.run(f"geosim:{name}", dialog.createProcessingParameters())
+        assert any(results.values()), name
+        untried.discard(name)
+        return results
+
+    import processing
+
+    untried = {each.name() for each in algorithms(core)} - {"checkinstall"}
+    table = press_run("importpoints", INPUT=SAMPLES, CRS="EPSG:32631")["OUTPUT"]
+    samples = {"INPUT": load(table), "FIELD": "zinc"}
+    for name in ("gsgs", "gaussianfield", "kernelsimulation", "sis", "dss", "kriging"):
+        assert read(press_run(name, **samples)["OUTPUT"]).shape[1:] == (149, 198)
+    for name in ("fitvariogram", "crossvalidate", "fitkernel"):
+        press_run(name, **samples)
+    press_run("cosimulation", **samples, FIELDS=["lead"])
+    realizations = load(core.QgsRasterLayer(press_run("sgs", **samples)["OUTPUT"]))
+    press_run("summarize", INPUT=realizations)
+    press_run("zonalsummary", INPUT=realizations, ZONES=load(core.QgsVectorLayer(PARCELS)))
+    press_run("covarianceerror", VARIOGRAM="1 spherical(10)", EXTENT="0,30,0,30", PIXEL_SIZE=1)
+    press_run("neighborhoodsize", VARIOGRAM="1 exponential(10)", PIXEL_SIZE=1)
+    image = load(core.QgsRasterLayer(str(shared("data/ti_strebelle.tif"))))
+    press_run("directsampling", TRAINING_IMAGE=image, INPUT=None, REALIZATIONS=1)
+    core.QgsProject.instance().clear()
+    assert not untried
+
+
 def test_kriging_passes_on_all_its_settings(run):
     results = run(
         "kriging",

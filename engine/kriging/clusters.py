@@ -27,7 +27,8 @@ class Clusters:
         self._origin, self._model = samples.points[0], model
         scaled = self.scale(samples.points)
         # Without ties, scipy splits exactly at the middle, as the numbering assumes.
-        shake = 1e-9 * np.ptp(scaled) * np.random.default_rng(0).random(scaled.shape)
+        generator = np.random.default_rng(0)
+        shake = 1e-9 * np.ptp(scaled) * generator.random(scaled.shape)
         self._order = cKDTree(scaled + shake, leafsize=1).indices
         points, scaled = samples.points[self._order], scaled[self._order]
         errors = samples.error_variances[self._order] + model.nugget
@@ -41,7 +42,10 @@ class Clusters:
             filled = np.flatnonzero(np.diff(edges))
             ids, starts, counts = len(edges) - 1 + filled, edges[filled], np.diff(edges)[filled]
             self._starts[ids], self.counts[ids] = starts, counts
-            self.points[ids] = np.add.reduceat(points, starts) / counts[:, None]
+            # On a lattice of samples a centroid can hit a sample or a cell, and share its nugget.
+            nudge = generator.uniform(1e-4, 2e-4, (len(ids), 1))
+            nudge = nudge * (points[starts + counts - 1] - points[starts])
+            self.points[ids] = np.add.reduceat(points, starts) / counts[:, None] + nudge
             lags = scaled - np.repeat(self.scale(self.points[ids]), counts, axis=0)
             squares = np.einsum("ij,ij->i", lags, lags)
             self._radii[ids] = np.sqrt(np.maximum.reduceat(squares, starts))
