@@ -29,6 +29,9 @@ MOST_FOR_ALL = 20_000
 # The steps by which a neighborhood widens: the overlap as a multiple of the first, and the cap.
 _STEPS = ((1, 500), (2, 780), (3, 1250), (4, 2000), (6, 3200), (9, 5000))
 _AUDITS, _AUDIT_CAP = 6, 4000
+# The smoothest models screen far data so badly that the error which remains can be this many
+# times the change between two steps.
+_UNDERSTATEMENT = {"cardinal_sine": 4.0, "gaussian": 2.0}
 _CROWD = 220  # samples in and just around a segment that leave the first cap enough room
 
 
@@ -128,6 +131,8 @@ class Segmentation:
         self._grid, self._exact, self._count = grid, exact, len(samples)
         model = support.model
         self._clusters = Clusters(samples, model, task.part(0.5))
+        factors = [_UNDERSTATEMENT.get(each.family, 1.0) for each in model.structures]
+        self._caution = max(factors, default=1.0) if exact is None else 1.0
         # The residuals, and the trend's terms, which carry any doubt about its coefficients.
         guide = np.vstack([samples.values - trend.at_samples, trend.basis.at_samples.T])
         self._guide = self.reader(guide)
@@ -181,6 +186,7 @@ class Segmentation:
             choice = self._widened(segment.box, overlap, cap, tried[-1] if tried else None)
             system, weights, kriged = self._try(choice, probes, task)
             error = math.inf if reference is None else np.abs(kriged[0] - reference).max() / unit
+            error *= self._caution
             choice = replace(choice, weight=_typical(weights[0]))
             tried = [*tried[-1:], (choice, system)]
             if error <= allowed or (is_fixed and reference is not None):

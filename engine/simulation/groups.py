@@ -35,7 +35,8 @@ class HardData:
     ) -> None:
         self.cells = cells
         self.lags = points - grid.points_at(np.zeros(3))
-        self.tree = cKDTree(self.lags @ metric.T, balanced_tree=False)
+        # The shift settles ties between samples on cells, so that they fall alike in any units.
+        self.tree = cKDTree(self.lags @ metric.T + 1e-8 * np.sqrt([2, 3, 5]), balanced_tree=False)
 
     def reach(self, count: int) -> float:
         """How far from a sample its `count` nearest lie, in the more crowded parts."""
