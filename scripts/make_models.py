@@ -25,7 +25,11 @@ FOLDER = Path(__file__).parents[1] / "examples"
 
 
 def save(
-    name: str, help: str, inputs: list[Any], steps: list[tuple[str, dict[str, Any], dict[str, str]]]
+    name: str,
+    help: str,
+    inputs: list[Any],
+    steps: list[tuple[str, dict[str, Any], dict[str, str]]],
+    folder: Path = FOLDER,
 ) -> None:
     """A step is an algorithm, its inputs and its named outputs. An input is a model input's name
     in braces, an (algorithm, output) pair, or a value."""
@@ -64,7 +68,7 @@ def save(
         child.setModelOutputs(named)
         model.addChildAlgorithm(child)
     model.updateDestinationParameters()
-    model.toFile(str(FOLDER / f"{name.lower().replace(' ', '_')}.model3"))
+    model.toFile(str(folder / f"{name.lower().replace(' ', '_')}.model3"))
 
 
 def main() -> None:

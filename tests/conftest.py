@@ -17,6 +17,8 @@ if not os.environ.get("GEOSIM_TEST_INSTALLED"):
     sys.modules["geosim"] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(sys.modules["geosim"])
 
+sys.path.append(str(ROOT / "scripts"))
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -34,3 +36,13 @@ def task():
     from geosim.engine import Task
 
     return Task(on_warning=lambda message: None)
+
+
+@pytest.fixture(scope="session")
+def core():
+    """`qgis.core`, with QGIS running and the plugin loaded."""
+    core = pytest.importorskip("qgis.core")
+    from qgis_app import start_qgis
+
+    start_qgis()
+    return core

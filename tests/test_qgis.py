@@ -1,6 +1,5 @@
 """The toolbox entries inside a running QGIS."""
 
-import sys
 import time
 
 import geopandas
@@ -22,16 +21,6 @@ pytestmark = pytest.mark.qgis
 
 SAMPLES, PARCELS = str(ROOT / "examples/samples.csv"), str(ROOT / "examples/parcels.geojson")
 QUICK = {"VARIOGRAM": "1 spherical(500)", "PIXEL_SIZE": 50}
-
-
-@pytest.fixture(scope="module")
-def core():
-    core = pytest.importorskip("qgis.core")
-    sys.path.append(str(ROOT / "scripts"))
-    from qgis_app import start_qgis
-
-    start_qgis()
-    return core
 
 
 @pytest.fixture
