@@ -11,6 +11,7 @@ from .analysis.statistics import CellStatistics
 from .core.errors import Canceled, GeoSimError
 from .core.grid import Grid
 from .core.task import Task
+from .fitting.selection import Fitting
 from .io.area import Area
 from .io.kernel_file import read_kernels
 from .io.points import Points
@@ -19,28 +20,27 @@ from .io.staging import staged_files
 from .io.table import Table
 from .io.vectors import Polygons
 from .jobs.cluster import simulate_on_cluster
+from .jobs.import_points import import_points
 from .jobs.kernels import fit_kernels
 from .jobs.kriging import krige
 from .jobs.precompile import precompile
 from .jobs.settings import covariance_error, neighborhood_size
 from .jobs.simulation import simulate
 from .jobs.summaries import summarize
-from .jobs.tables import import_points
 from .jobs.variograms import cross_validate, fit_variogram
 from .jobs.zones import summarize_zones
 from .kriging.neighborhoods import Neighborhood
-from .kriging.selection import Fitting
 from .kriging.trend import Trend
 from .models.formula import parse_variogram
 from .models.kernel_fitting import KernelFitting
 from .models.transforms import Distribution
-from .simulation.convolution import KernelSimulation
-from .simulation.cosimulation import Cosimulation
-from .simulation.direct import Dss
-from .simulation.fields import RandomField
-from .simulation.indicator import Sis
-from .simulation.multipoint import DirectSampling
-from .simulation.sgs import Gsgs, Sgs
+from .simulation.methods.cosimulation import Cosimulation
+from .simulation.methods.direct_sampling import DirectSampling
+from .simulation.methods.dss import Dss
+from .simulation.methods.kernel_simulation import KernelSimulation
+from .simulation.methods.random_field import RandomField
+from .simulation.methods.sgs import Gsgs, Sgs
+from .simulation.methods.sis import Sis
 
 __all__ = [
     "Area",

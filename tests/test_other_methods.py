@@ -38,9 +38,9 @@ from geosim.engine import (
 )
 from geosim.engine.core.samples import Samples
 from geosim.engine.kriging.cokriging import Cokriger
-from geosim.engine.kriging.local import conditionals
+from geosim.engine.kriging.small_systems import conditionals
 from geosim.engine.models.coregionalization import Coregionalization
-from geosim.engine.simulation.indicator_draw import local_probabilities
+from geosim.engine.simulation.plans.indicator_replay import local_probabilities
 
 SOIL_MODELS = [
     "0.02 nugget + 0.22 spherical(800)",

@@ -22,11 +22,11 @@ from geosim.engine import (
     parse_variogram,
     simulate,
 )
-from geosim.engine.simulation.groups import Ranking
-from geosim.engine.simulation.paths import PATHS, multigrid_levels, stages
-from geosim.engine.simulation.plan import Plan
-from geosim.engine.simulation.search import flat, steps_of
-from geosim.engine.simulation.sequence import Sequencer
+from geosim.engine.simulation.plans.groups import Ranking
+from geosim.engine.simulation.plans.paths import PATHS, multigrid_levels, stages
+from geosim.engine.simulation.plans.plan import Plan
+from geosim.engine.simulation.plans.search import flat, steps_of
+from geosim.engine.simulation.plans.sequence import Sequencer
 
 SQUARE = Grid(65, 65)
 grids = st.builds(

@@ -78,10 +78,12 @@ def test_the_interface_is_as_designed_and_dialogs_are_short(core):
 
 def test_choices_are_those_of_the_engine(core):
     from geosim.algorithms import values
+    from geosim.engine.fitting import selection
     from geosim.engine.io import text_tables
-    from geosim.engine.kriging import neighborhoods, prediction, selection
+    from geosim.engine.kriging import neighborhoods, prediction
     from geosim.engine.models import annealing, transforms
-    from geosim.engine.simulation import convolution, fields, paths, sgs
+    from geosim.engine.simulation.methods import kernel_simulation, random_field, sgs
+    from geosim.engine.simulation.plans import paths
 
     offered = {
         tuple(each.options())
@@ -96,8 +98,8 @@ def test_choices_are_those_of_the_engine(core):
         selection.FITS,
         annealing.REGULARIZATIONS,
         transforms.TRANSFORMS,
-        convolution.KERNEL_CONDITIONINGS,
-        fields.GENERATORS,
+        kernel_simulation.KERNEL_CONDITIONINGS,
+        random_field.GENERATORS,
         paths.PATHS,
         sgs.CONDITIONINGS,
         sgs.GROUPINGS,

@@ -10,7 +10,7 @@ from support import ROOT, read
 from geosim import engine
 
 # Each may import those before it. analysis, io and report stand above simulation.
-LAYERS = ["core", "models", "kriging", "simulation", "analysis", "io", "report", "jobs"]
+LAYERS = ["core", "models", "kriging", "fitting", "simulation", "analysis", "io", "report", "jobs"]
 QGIS_SIDE = [ROOT / "__init__.py", ROOT / "plugin.py", *sorted((ROOT / "algorithms").glob("*.py"))]
 
 
@@ -26,7 +26,7 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_in_the_engine_run_one_way(layer):
-    used = {name for path in (ROOT / "engine" / layer).glob("*.py") for name in imports(path)}
+    used = {name for path in (ROOT / "engine" / layer).rglob("*.py") for name in imports(path)}
     assert used
     assert not [name for name in used if name.startswith(("qgis", "algorithms", "PyQt"))]
     assert {name.split(".")[1] for name in used if name.startswith("engine.")} <= set(

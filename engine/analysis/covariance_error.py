@@ -17,7 +17,7 @@ from ..core.limits import available_memory, require_memory
 from ..core.streams import stream
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
-from ..simulation.sequence import Sequencer, Sequential
+from ..simulation.plans.sequence import Sequencer, Sequential
 
 _MOST_ENTRIES = 1.5e8  # of the covariance matrix that are computed
 _BYTES_A_CELL = 900  # on each thread

@@ -10,7 +10,7 @@ from scipy.special import entr
 
 from ..core.errors import GeoSimError, require_between, require_choice
 from ..core.grid import Grid
-from ..core.jit import kernel
+from ..core.jit import compiled
 
 STATISTICS = ("mean", "stddev", "minimum", "maximum")
 
@@ -33,7 +33,7 @@ class Moments:
         return {"mean": self.mean, "stddev": np.sqrt(self._squares, out=self._squares)}
 
 
-@kernel
+@compiled
 def _update(values: np.ndarray, share: float, mean: np.ndarray, squares: np.ndarray) -> None:
     for i in range(len(values)):
         change = values[i] - mean[i]

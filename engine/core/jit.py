@@ -23,18 +23,18 @@ def _fingerprint(module_name: str) -> str:
     """A digest of a module's source and of the modules whose compiled code it imports."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(module_name.encode() + Path(str(module.__file__)).read_bytes())
-    compiled = [value for value in vars(module).values() if type(value).__module__[:6] == "numba."]
-    homes = {getattr(getattr(value, "__wrapped__", None), "__module__", "") for value in compiled}
+    jitted = [value for value in vars(module).values() if type(value).__module__[:6] == "numba."]
+    homes = {getattr(getattr(value, "__wrapped__", None), "__module__", "") for value in jitted}
     for home in sorted(homes - {module_name}):
         if home.partition(".")[0] == module_name.partition(".")[0]:
             digest.update(_fingerprint(home).encode())
     return digest.hexdigest()[:10]
 
 
-def kernel(function: Function, inline: str = "never") -> Function:
+def compiled(function: Function, inline: str = "never") -> Function:
     """Compile a function that releases the GIL, and cache it on disk where that is possible.
 
-    numba's cache overlooks changes to kernels in other files, and mixes up copies of a package
+    numba's cache overlooks changes to callees in other files, and mixes up copies of a package
     under two names. A fingerprint of both in the function's name keeps such entries apart.
     """
     function.__qualname__ += "_" + _fingerprint(function.__module__)
@@ -48,8 +48,8 @@ def kernel(function: Function, inline: str = "never") -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel pasted into its callers: each array passed in a call costs an atomic count."""
-    return kernel(function, "always")
+    """Compiled into its callers: each array passed in a call costs an atomic count."""
+    return compiled(function, "always")
 
 
 class _CompileListener(event.Listener):
@@ -64,5 +64,5 @@ class _CompileListener(event.Listener):
 
 
 def on_compile(callback: Callable[[], None]) -> Any:
-    """A context in which `callback` runs whenever a kernel is not found in the cache."""
+    """A context in which `callback` runs whenever compiled code is not found in the cache."""
     return event.install_listener("numba:compile", _CompileListener(callback))

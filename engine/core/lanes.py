@@ -1,8 +1,8 @@
-"""Vector arithmetic for kernels: sixteen independent problems advance in one instruction.
+"""Vector arithmetic for compiled loops: sixteen problems advance in one instruction.
 
 numba does not vectorize loops whose sums stay in registers, so these intrinsics say it outright.
 An entry of an array of shape (n, LANES) is a vector. An entry of a flat array is a plain number,
-so that one kernel serves both.
+so that one function serves both.
 """
 
 from __future__ import annotations

@@ -15,8 +15,8 @@ from ..models.kernels import Kernels
 from ..models.transforms import Distribution
 from ..report.kernels import add_kernels
 from ..report.page import Page
-from ..simulation.convolution import standardized
 from ..simulation.driver import Problem
+from ..simulation.methods.kernel_simulation import standardized
 from .common import OptionalPath, record, stage_report
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..core.grid import Grid
 from ..core.samples import Samples
 from ..core.task import Task
-from ..kriging.selection import Fitting, resolve_variogram
-from ..kriging.stability import stable_on_data, warn_if_unstructured
+from ..fitting.selection import Fitting, resolve_variogram
+from ..fitting.stability import stable_on_data, warn_if_unstructured
 from ..kriging.trend import Basis, Trend
 from ..kriging.validation import Validation, cross_validation
 from ..models.covariance import CovarianceModel

@@ -10,18 +10,18 @@ from ..core.errors import GeoSimError, require_between
 from ..core.grid import Grid
 from ..core.streams import choose_seed
 from ..core.task import Task, running
+from ..fitting.stability import stable_on_grid
 from ..io.area import Area, locate
 from ..io.points import Points
 from ..io.staging import staged_files
-from ..kriging.stability import stable_on_grid
 from ..models.covariance import CovarianceModel
 from ..models.formula import parse_variogram
 from ..report.page import Page
-from ..report.settings import add_covariance_error, add_screening
+from ..report.sequential_errors import add_covariance_error, add_screening
 from ..simulation.driver import Problem
 from ..simulation.gaussian import GaussianField
-from ..simulation.sequence import Sequential
-from ..simulation.sgs import Gsgs
+from ..simulation.methods.sgs import Gsgs
+from ..simulation.plans.sequence import Sequential
 from .common import OptionalPath, stage_report
 
 

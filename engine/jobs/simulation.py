@@ -19,12 +19,12 @@ from ..io.staging import staged_files
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
 from ..models.transforms import Distribution
-from ..simulation.convolution import KernelSimulation
-from ..simulation.cosimulation import Cosimulation
 from ..simulation.driver import Method, Problem
-from ..simulation.indicator import Sis
-from ..simulation.multipoint import DirectSampling
-from ..simulation.sgs import Sgs
+from ..simulation.methods.cosimulation import Cosimulation
+from ..simulation.methods.direct_sampling import DirectSampling
+from ..simulation.methods.kernel_simulation import KernelSimulation
+from ..simulation.methods.sgs import Sgs
+from ..simulation.methods.sis import Sis
 from .common import OptionalPath, as_covariate, natural, paths_among, record, with_rasters_read
 from .ensemble_outputs import EnsembleOutputs
 

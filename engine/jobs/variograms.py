@@ -10,11 +10,11 @@ import numpy as np
 from ..core.errors import require_between
 from ..core.samples import Samples
 from ..core.task import Task, running
+from ..fitting.selection import Fitting
 from ..io.crs import bounds_of
 from ..io.points import Points, locate_samples
 from ..io.staging import staged_files
 from ..kriging.prediction import trend_for
-from ..kriging.selection import Fitting
 from ..kriging.trend import Trend
 from ..kriging.validation import Validation
 from ..models.covariance import CovarianceModel

@@ -7,7 +7,7 @@ import heapq
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.jit import kernel
+from ..core.jit import compiled
 from ..core.samples import Samples
 from ..core.task import Task
 from ..models.covariance import CovarianceModel
@@ -103,7 +103,7 @@ class Clusters:
         return ids
 
 
-@kernel
+@compiled
 def _gather(
     centers: np.ndarray,
     radii: np.ndarray,

@@ -13,10 +13,10 @@ from ..core.grid import Grid
 from ..core.limits import require_memory
 from ..core.samples import Samples
 from ..core.task import Task, chunks
+from ..fitting.selection import choose_variogram, rounded
 from ..models.coregionalization import NUGGET, Coregionalization
 from ..models.covariance import CovarianceModel
 from .cholesky import Cholesky
-from .selection import choose_variogram, rounded
 from .support import Support
 from .tiles import TileTree
 

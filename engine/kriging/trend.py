@@ -13,7 +13,7 @@ from ..core.grid import Box, Grid, box_shape
 from ..core.samples import Samples
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
-from .local import Whitener
+from .small_systems import Whitener
 from .system import System
 
 Covariate = Callable[[np.ndarray], np.ndarray]  # from (x, y, z) points to values; NaN if unknown

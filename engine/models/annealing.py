@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core import fourier
-from ..core.jit import kernel
+from ..core.jit import compiled
 from ..core.task import Task, chunks
 from .kernels import Bands
 
@@ -107,7 +107,7 @@ def anneal(
     return bands.normalized(states[1]), costs
 
 
-@kernel
+@compiled
 def _cost(problem: tuple[np.ndarray, ...], weights: np.ndarray) -> float:
     """Eq. 10 and 11, for weights of variance 1."""
     forms, _, target, trust, terms, wanted = problem
@@ -126,7 +126,7 @@ def _cost(problem: tuple[np.ndarray, ...], weights: np.ndarray) -> float:
     return cost
 
 
-@kernel
+@compiled
 def _anneal(
     problem: tuple[np.ndarray, ...],
     bound: float,

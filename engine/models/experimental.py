@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..core.errors import GeoSimError, require_between, require_positive
-from ..core.jit import kernel
+from ..core.jit import compiled
 from ..core.samples import Samples
 from ..core.task import Task, chunks
 
@@ -99,7 +99,7 @@ def experimental_variogram(
     )
 
 
-@kernel
+@compiled
 def _add_pairs(
     table: np.ndarray,
     block: int,
@@ -124,7 +124,7 @@ def _add_pairs(
             _tally(firsts, seconds, weights, own, distances, lags, sums)
 
 
-@kernel
+@compiled
 def _measure(
     xs: np.ndarray,
     ys: np.ndarray,
@@ -145,7 +145,7 @@ def _measure(
         distances[j] = distance
 
 
-@kernel
+@compiled
 def _tally(
     firsts: np.ndarray,
     seconds: np.ndarray,

@@ -11,7 +11,7 @@ import functools
 
 import numpy as np
 
-from ..core.jit import kernel
+from ..core.jit import compiled
 from .correlations import FAMILIES
 
 _FRACTION_BITS = 46  # of the 52, which leaves 6 to number the pieces of an octave
@@ -24,7 +24,7 @@ _TABLE, _SPHERICAL, _CARDINAL_SINE = range(3)
 FORMS = dict.fromkeys(FAMILIES, _TABLE) | {"spherical": _SPHERICAL, "cardinal_sine": _CARDINAL_SINE}
 
 
-# A model as kernels take it: the nugget, then the sill, metric, form and table of each structure.
+# A model for compiled code: the nugget, then the sill, metric, form and table of each structure.
 # It is a plain tuple because numba recognizes those fastest.
 Lookup = tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -46,7 +46,7 @@ def stacked_tables(families: tuple[tuple[str, float], ...]) -> np.ndarray:
     return tables
 
 
-@kernel
+@compiled
 def add_structure(
     sill: float, form: int, table: np.ndarray, squares: np.ndarray, out: np.ndarray
 ) -> None:
@@ -70,7 +70,7 @@ def add_structure(
             out[i] += sill * value
 
 
-@kernel
+@compiled
 def scale_points(
     metric: np.ndarray, points: np.ndarray, origin: np.ndarray, out: np.ndarray
 ) -> None:
@@ -81,7 +81,7 @@ def scale_points(
             out[axis, i] = metric[axis, 0] * x + metric[axis, 1] * y + metric[axis, 2] * z
 
 
-@kernel
+@compiled
 def fill_matrix(model: Lookup, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
     """Write the covariances between two sets of points, without the nugget."""
     _, sills, metrics, forms, tables = model
@@ -101,7 +101,7 @@ def fill_matrix(model: Lookup, first: np.ndarray, second: np.ndarray, out: np.nd
 
 
 # Inner loops stand alone, with flat arrays: nested, LLVM does not vectorize them.
-@kernel
+@compiled
 def square_distances(
     xs: np.ndarray, ys: np.ndarray, zs: np.ndarray, x: float, y: float, z: float, out: np.ndarray
 ) -> None:
@@ -110,13 +110,13 @@ def square_distances(
         out[j] = dx * dx + dy * dy + dz * dz
 
 
-@kernel
+@compiled
 def _clear(values: np.ndarray) -> None:
     for j in range(len(values)):
         values[j] = 0.0
 
 
-@kernel
+@compiled
 def _count_equal(values: np.ndarray, value: float) -> int:
     count = 0
     for j in range(len(values)):
@@ -124,7 +124,7 @@ def _count_equal(values: np.ndarray, value: float) -> int:
     return count
 
 
-@kernel
+@compiled
 def add_nugget(nugget: float, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
     """Add the nugget wherever two points are the same."""
     xs = np.empty(len(second))

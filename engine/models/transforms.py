@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from scipy.special import ndtr, ndtri
 
 from ..core.errors import GeoSimError, require_choice
-from ..core.jit import kernel
+from ..core.jit import compiled
 from ..core.samples import Samples
 from ..core.task import Task, chunks
 from .declustering import declustered
@@ -170,7 +170,7 @@ def _surroundings(samples: Samples) -> np.ndarray:
     return key
 
 
-@kernel
+@compiled
 def _quantile(table: np.ndarray, score: float) -> float:
     position = (score + _SCORE_LIMIT) * ((_TABLE_SIZE - 1) / (2 * _SCORE_LIMIT))
     position = position if position > 0.0 else 0.0  # which also tames NaN
@@ -181,13 +181,13 @@ def _quantile(table: np.ndarray, score: float) -> float:
     return score if np.isnan(score) else value
 
 
-@kernel
+@compiled
 def _restore(table: np.ndarray, values: np.ndarray) -> None:
     for i in range(len(values)):
         values[i] = _quantile(table, values[i])
 
 
-@kernel
+@compiled
 def _integrate(
     table: np.ndarray,
     nodes: np.ndarray,

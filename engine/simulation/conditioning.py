@@ -11,17 +11,17 @@ from ..core.grid import Grid
 from ..core.samples import Samples
 from ..core.task import Task, chunks
 from ..kriging.interpolator import Interpolator
-from ..kriging.local import earlier_neighbors
 from ..kriging.neighborhoods import Neighborhood
+from ..kriging.small_systems import earlier_neighbors
 from ..kriging.support import Support
 from ..kriging.system import System
 from ..kriging.trend import Basis, FittedTrend, Trend
 from ..models.covariance import CovarianceModel
 from .driver import fill_noise
-from .lattice import SPIRAL_FACTOR
-from .plan import Plan, Sweep
-from .search import flat, nearest_earlier, spiral
-from .stencils import single_steps, solve_sweep
+from .plans.lattice import SPIRAL_FACTOR
+from .plans.plan import Plan, Sweep
+from .plans.search import flat, nearest_earlier, spiral
+from .plans.stencils import single_steps, solve_sweep
 
 
 class PointExtension:

@@ -19,7 +19,7 @@ from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
 from ..models.kernels import Kernels
 from ..models.transforms import Distribution, Transform
-from .plan import fits_lanes
+from .plans.plan import fits_lanes
 
 
 @dataclass(frozen=True, eq=False)

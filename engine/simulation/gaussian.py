@@ -11,9 +11,9 @@ from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.samples import Samples, snap
 from ..core.task import Task, chunks
+from ..fitting.selection import resolve_variogram
+from ..fitting.stability import stable_on_data, stable_on_grid, warn_if_unstructured
 from ..kriging.neighborhoods import Neighborhood
-from ..kriging.selection import resolve_variogram
-from ..kriging.stability import stable_on_data, stable_on_grid, warn_if_unstructured
 from ..kriging.system import System
 from ..kriging.trend import Basis, FittedTrend, estimate_trend
 from ..models.formula import parse_variogram

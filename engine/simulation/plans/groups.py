@@ -12,9 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.grid import Grid
-from ..core.task import Task, chunks
-from ..models.covariance import CovarianceModel
+from ...core.grid import Grid
+from ...core.task import Task, chunks
+from ...models.covariance import CovarianceModel
 from .lattice import SPIRAL_FACTOR
 from .paths import Stage
 from .plan import Sweep

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.jit import inlined, kernel
-from ..core.task import Task
+from ...core.jit import compiled, inlined
+from ...core.task import Task
 from .plan import Sweep
 
 _STRETCH_RATE, _MOST_STRETCH = 0.2, 6.0
@@ -138,7 +138,7 @@ def local_probabilities(
     return lost
 
 
-@kernel
+@compiled
 def _replay(
     runs: np.ndarray,
     stencils: tuple[np.ndarray, ...],

@@ -16,14 +16,14 @@ import numpy as np
 from ..core.errors import require_choice
 from ..core.samples import Samples
 from ..core.task import Task
+from ..kriging.small_systems import Whitener
+from ..kriging.trend import Basis, Trend
 from ..models.correlations import FAMILIES
 from ..models.covariance import CovarianceModel, Structure
 from ..models.experimental import Lags, experimental_variogram
 from ..models.formula import parse_variogram
 from ..models.least_squares import fit_least_squares
 from ..models.transforms import NormalScores, Transform
-from .local import Whitener
-from .trend import Basis, Trend
 
 MODELS = ("auto", *FAMILIES)
 FITS = ("auto", "likelihood", "least-squares")

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.grid import Grid
-from ..core.jit import kernel
+from ...core.grid import Grid
+from ...core.jit import compiled
 from .paths import ALL_NODES, lattice_nodes
 
 NEVER = np.iinfo(np.int32).max  # the rank of a node that is not to be a neighbor
@@ -71,7 +71,7 @@ def nearest_earlier(
     return found
 
 
-@kernel
+@compiled
 def _search(
     shape: np.ndarray,
     ranks: np.ndarray,

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.task import Task, chunks
-from ..kriging.local import conditionals, systems_at_once
-from ..models.covariance import CovarianceModel
+from ...core.task import Task, chunks
+from ...kriging.small_systems import conditionals, systems_at_once
+from ...models.covariance import CovarianceModel
 from .plan import Sweep
 
 

@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.errors import GeoSimError, require_between
-from ..core.grid import Grid
-from ..core.jit import kernel
-from ..core.samples import MOST_CLASSES, Samples, snap
-from ..core.streams import stream
-from ..core.task import Task, chunks
-from .driver import Problem, Simulation, Variable
-from .lattice import SPIRAL_FACTOR
-from .paths import multigrid_levels
-from .search import NEVER, flat, nearest_earlier, spiral
+from ...core.errors import GeoSimError, require_between
+from ...core.grid import Grid
+from ...core.jit import compiled
+from ...core.samples import MOST_CLASSES, Samples, snap
+from ...core.streams import stream
+from ...core.task import Task, chunks
+from ..driver import Problem, Simulation, Variable
+from ..plans.lattice import SPIRAL_FACTOR
+from ..plans.paths import multigrid_levels
+from ..plans.search import NEVER, flat, nearest_earlier, spiral
 
 _STRIP = 64  # places of the image that are compared in one vectorized pass
 _STRIPS_A_ROUND = 8
@@ -148,20 +148,20 @@ def _as_classes(samples: Samples, distinct: np.ndarray, classes: tuple[str, ...]
     return replace(samples, values=np.searchsorted(distinct, samples.values), classes=classes)
 
 
-@kernel
+@compiled
 def _add_differences(values: np.ndarray, wanted: float, totals: np.ndarray) -> None:
     for i in range(len(totals)):
         difference = abs(values[i] - wanted)
         totals[i] += difference if difference < np.float32(1) else np.float32(1)
 
 
-@kernel
+@compiled
 def _next(state: np.uint64) -> np.uint64:
     """Knuth's linear congruential step. Its upper 31 bits are used."""
     return state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
 
 
-@kernel
+@compiled
 def _sample(
     image: np.ndarray,
     path: np.ndarray,

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core import fourier
-from ..core.grid import Grid
-from ..core.streams import fill_normal, stream
-from ..core.task import Task, chunks
-from ..models.covariance import CovarianceModel, Structure
-from .gaussian import Generator
+from ...core import fourier
+from ...core.grid import Grid
+from ...core.streams import fill_normal, stream
+from ...core.task import Task, chunks
+from ...models.covariance import CovarianceModel, Structure
+from ..gaussian import Generator
 
 _EXACT = 1e-5  # an error of the covariance, over the sill, that float32 fields hardly show
 _GROWTH_LIMIT = 3e7  # cells of an embedding beyond which it is not padded further

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import require_between, require_choice
-from ..core.grid import Grid
-from ..core.task import Task
-from ..models.covariance import CovarianceModel
-from .driver import Problem, Simulation, fill_noise
-from .gaussian import GaussianField
-from .sequence import MOST_NEIGHBORS, Sequencer, Sequential
+from ...core.errors import require_between, require_choice
+from ...core.grid import Grid
+from ...core.task import Task
+from ...models.covariance import CovarianceModel
+from ..driver import Problem, Simulation, fill_noise
+from ..gaussian import GaussianField
+from ..plans.sequence import MOST_NEIGHBORS, Sequencer, Sequential
 
 CONDITIONINGS = ("auto", "kriging", "sequential")
 GROUPINGS = ("multigrid", "blocks")

@@ -10,8 +10,8 @@ from scipy.spatial import cKDTree
 from ..core.grid import Grid
 from ..core.samples import Samples
 from ..core.task import Task
+from ..kriging.small_systems import conditionals
 from ..models.covariance import CovarianceModel
-from .local import conditionals
 
 _SINGULAR = 1e-6  # a kriging variance, over the sill, below which rounding errors take over
 

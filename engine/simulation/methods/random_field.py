@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.errors import GeoSimError, require_choice
-from ..core.grid import Grid
-from ..core.streams import stream
-from ..core.task import Task, chunks
-from ..kriging.system import System
-from ..models.covariance import CovarianceModel
-from .circulant import fft_generator
-from .driver import Problem, Simulation, fill_noise
-from .gaussian import GaussianField, Generator
-from .turning_bands import TurningBands
-from .waves import add_waves
+from ...core.errors import GeoSimError, require_choice
+from ...core.grid import Grid
+from ...core.streams import stream
+from ...core.task import Task, chunks
+from ...kriging.system import System
+from ...models.covariance import CovarianceModel
+from ..driver import Problem, Simulation, fill_noise
+from ..gaussian import GaussianField, Generator
+from ..generators.circulant import fft_generator
+from ..generators.turning_bands import TurningBands
+from ..generators.waves import add_waves
 
 GENERATORS = ("fft", "lu", "turning-bands", "spectral")
 MOST_LU_CELLS = 12_000

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import GeoSimError, require_between, require_choice
-from ..core.grid import Grid
-from ..core.lanes import LANES
-from ..core.streams import stream
-from ..core.task import Task
-from ..models.covariance import CovarianceModel
+from ...core.errors import GeoSimError, require_between, require_choice
+from ...core.grid import Grid
+from ...core.lanes import LANES
+from ...core.streams import stream
+from ...core.task import Task
+from ...models.covariance import CovarianceModel
 from .groups import HardData, Ranking
 from .lattice import plan_level
 from .paths import PATHS, Level, block_members, multigrid_levels, stages

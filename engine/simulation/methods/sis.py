@@ -7,19 +7,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import GeoSimError, require_between
-from ..core.grid import Grid
-from ..core.samples import MOST_CLASSES, Samples, snap
-from ..core.streams import stream
-from ..core.task import Task
-from ..kriging.selection import Fitting, choose_variogram
-from ..kriging.stability import stable_on_data, stable_on_grid, warn_if_unstructured
-from ..models.covariance import CovarianceModel
-from ..models.formula import parse_variogram
-from ..models.transforms import quantile_function
-from .driver import Problem, Simulation, Variable
-from .indicator_draw import IndicatorDraw
-from .sequence import Sequencer, Sequential
+from ...core.errors import GeoSimError, require_between
+from ...core.grid import Grid
+from ...core.samples import MOST_CLASSES, Samples, snap
+from ...core.streams import stream
+from ...core.task import Task
+from ...fitting.selection import Fitting, choose_variogram
+from ...fitting.stability import stable_on_data, stable_on_grid, warn_if_unstructured
+from ...models.covariance import CovarianceModel
+from ...models.formula import parse_variogram
+from ...models.transforms import quantile_function
+from ..driver import Problem, Simulation, Variable
+from ..plans.indicator_replay import IndicatorDraw
+from ..plans.sequence import Sequencer, Sequential
 
 _FEWEST_TO_FIT = 5  # samples on the rarer side of an indicator
 _FEWEST_TO_STEER = 30

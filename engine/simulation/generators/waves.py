@@ -7,10 +7,10 @@ import functools
 import numpy as np
 from scipy.special import sici
 
-from ..core.grid import Grid
-from ..core.task import Task, chunks
-from ..models.correlations import matern_scale
-from ..models.covariance import Structure
+from ...core.grid import Grid
+from ...core.task import Task, chunks
+from ...models.correlations import matern_scale
+from ...models.covariance import Structure
 
 _WAVES = 4096
 _DRAWS = 1 << 17

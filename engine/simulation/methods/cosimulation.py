@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from ..core.errors import GeoSimError, require_between
-from ..core.task import Task
-from ..kriging.cokriging import Cokriger, fit_coregionalization, require_few_values
-from ..kriging.stability import stable_on_data, stable_on_grid, warn_if_unstructured
-from ..kriging.trend import Covariate
-from ..models.coregionalization import Coregionalization
-from .conditioning import PointExtension
-from .driver import Problem, Simulation, fill_noise
-from .gaussian import Scores, restore
-from .sequence import Sequencer, Sequential
+from ...core.errors import GeoSimError, require_between
+from ...core.task import Task
+from ...fitting.stability import stable_on_data, stable_on_grid, warn_if_unstructured
+from ...kriging.cokriging import Cokriger, fit_coregionalization, require_few_values
+from ...kriging.trend import Covariate
+from ...models.coregionalization import Coregionalization
+from ..conditioning import PointExtension
+from ..driver import Problem, Simulation, fill_noise
+from ..gaussian import Scores, restore
+from ..plans.sequence import Sequencer, Sequential
 from .sgs import Sgs
 
 MOST_FIELDS = 8

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.grid import Grid
-from ..core.jit import kernel
-from ..core.task import Task
-from ..models.covariance import CovarianceModel
+from ...core.grid import Grid
+from ...core.jit import compiled
+from ...core.task import Task
+from ...models.covariance import CovarianceModel
 from .paths import Level, lattice_rows
 from .plan import Sweep
 from .search import flat, nearest_earlier, spiral
@@ -66,7 +66,7 @@ def plan_level(
     return sweeps
 
 
-@kernel
+@compiled
 def _find_runs(
     shape: np.ndarray,
     firsts: np.ndarray,

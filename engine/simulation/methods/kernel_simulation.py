@@ -10,20 +10,20 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from ..core import fourier
-from ..core.errors import GeoSimError, require_choice
-from ..core.samples import Samples, snap
-from ..core.streams import stream
-from ..core.task import Task, chunks
-from ..kriging.cholesky import Cholesky
-from ..kriging.local import earlier_neighbors
-from ..kriging.trend import Basis, FittedTrend
-from ..models.kernel_fitting import KernelFitting
-from ..models.kernels import Kernels
-from ..models.transforms import NormalScores
-from .circulant import draw_periodic
-from .driver import Problem, Simulation, Variable
-from .gaussian import Scores, constant_mean, restore, trend_surface, unconditional_mean
+from ...core import fourier
+from ...core.errors import GeoSimError, require_choice
+from ...core.samples import Samples, snap
+from ...core.streams import stream
+from ...core.task import Task, chunks
+from ...kriging.cholesky import Cholesky
+from ...kriging.small_systems import earlier_neighbors
+from ...kriging.trend import Basis, FittedTrend
+from ...models.kernel_fitting import KernelFitting
+from ...models.kernels import Kernels
+from ...models.transforms import NormalScores
+from ..driver import Problem, Simulation, Variable
+from ..gaussian import Scores, constant_mean, restore, trend_surface, unconditional_mean
+from ..generators.circulant import draw_periodic
 
 KERNEL_CONDITIONINGS = ("auto", "kriging", "none")
 

@@ -7,13 +7,13 @@ import math
 import numpy as np
 from scipy import fft
 
-from ..core.errors import GeoSimError
-from ..core.fourier import signed_lags
-from ..core.grid import Grid
-from ..core.jit import kernel
-from ..core.streams import fill_normal
-from ..core.task import Task, chunks
-from ..models.covariance import Structure
+from ...core.errors import GeoSimError
+from ...core.fourier import signed_lags
+from ...core.grid import Grid
+from ...core.jit import compiled
+from ...core.streams import fill_normal
+from ...core.task import Task, chunks
+from ...models.covariance import Structure
 from .circulant import reach_of
 from .waves import even_directions
 
@@ -69,7 +69,7 @@ class TurningBands:
                 )
 
 
-@kernel
+@compiled
 def _spread(
     values: np.ndarray,
     rates: np.ndarray,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..core.jit import kernel
+from ..core.jit import compiled
 from ..core.lanes import LANES, load, multiply_add, store, zero
 from ..core.samples import Samples
 from ..core.task import Task, chunks
@@ -40,7 +40,7 @@ def systems_at_once(size: int) -> int:
     return int(np.clip(2e9 / size**3 // LANES, 1, 256)) * LANES
 
 
-@kernel
+@compiled
 def _solve(
     model: Lookup,
     points: np.ndarray,
@@ -74,7 +74,7 @@ def _solve(
                     weights[first + lane, member, j] = solution[j, lane]
 
 
-@kernel
+@compiled
 def _assemble(
     model: Lookup,
     points: np.ndarray,
@@ -123,7 +123,7 @@ def _assemble(
             store(out, start + j, multiply_add(both, load(out, start + j), zero(out)))
 
 
-@kernel
+@compiled
 def _factor(matrix: np.ndarray, pivots: np.ndarray, scales: np.ndarray, smallest: float) -> None:
     """Cholesky in place. A point that those before it fix completely adds nothing, so gets 0."""
     for i in range(len(pivots)):

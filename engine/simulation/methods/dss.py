@@ -13,15 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from ..core.jit import kernel
-from ..core.samples import snap
-from ..core.task import Task
-from ..kriging.selection import choose_variogram
-from ..kriging.stability import stable_on_data, stable_on_grid, warn_if_unstructured
-from ..models.formula import parse_variogram
-from ..models.transforms import quantile_function
-from .driver import Problem, Simulation, Variable, fill_noise
-from .sequence import Sequencer, Sequential
+from ...core.jit import compiled
+from ...core.samples import snap
+from ...core.task import Task
+from ...fitting.selection import choose_variogram
+from ...fitting.stability import stable_on_data, stable_on_grid, warn_if_unstructured
+from ...models.formula import parse_variogram
+from ...models.transforms import quantile_function
+from ..driver import Problem, Simulation, Variable, fill_noise
+from ..plans.sequence import Sequencer, Sequential
 from .sgs import Sgs
 
 _LIMIT = 6.0
@@ -112,7 +112,7 @@ def _local_distributions(
     return np.array(means), np.sqrt(np.maximum.accumulate(np.maximum(variances, 0)))
 
 
-@kernel
+@compiled
 def _replay(
     runs: np.ndarray,
     stencils: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],

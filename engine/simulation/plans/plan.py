@@ -11,10 +11,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.jit import kernel
-from ..core.lanes import LANES, load, multiply_add, store, zero
-from ..core.scratch import scratch
-from ..core.task import Task, chunks
+from ...core.jit import compiled
+from ...core.lanes import LANES, load, multiply_add, store, zero
+from ...core.scratch import scratch
+from ...core.task import Task, chunks
 
 _STEPS_AT_ONCE = 1 << 21  # between two checks for a cancel
 
@@ -98,7 +98,7 @@ def fits_lanes(slots: int) -> bool:
     return slots <= 4_200_000
 
 
-@kernel
+@compiled
 def _interleave(
     rows: tuple[np.ndarray, ...], lanes: np.ndarray, start: int, stop: int, inward: bool
 ) -> None:
@@ -114,7 +114,7 @@ def _interleave(
                     row[i] = block[i, lane]
 
 
-@kernel
+@compiled
 def _replay(
     runs: np.ndarray,
     sizes: np.ndarray,
@@ -146,7 +146,7 @@ def _replay(
             slot += stride
 
 
-@kernel
+@compiled
 def _replay_transposed(
     runs: np.ndarray,
     sizes: np.ndarray,

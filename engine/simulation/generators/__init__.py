@@ -1,0 +1,1 @@
+"""Ways to draw a whole Gaussian field of mean 0 at once."""

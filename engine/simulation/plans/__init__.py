@@ -1,0 +1,1 @@
+"""The order of a sequential simulation and its weights: solved once, and replayed."""
