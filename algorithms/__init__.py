@@ -1,41 +1,28 @@
-"""The toolbox entries. They load without the engine, which is imported only when one runs."""
+"""The toolbox entries, one a file. They load without the engine, and import it to run."""
 
-from .checkinstall import CheckInstall
-from .cosimulation import Cosimulation
-from .covarianceerror import CovarianceError
-from .crossvalidate import CrossValidate
-from .directsampling import DirectSampling
-from .dss import Dss
-from .fitkernel import FitKernel
-from .fitvariogram import FitVariogram
-from .gaussianfield import GaussianField
-from .gsgs import Gsgs
-from .importpoints import ImportPoints
-from .kernelsimulation import KernelSimulation
-from .kriging import Kriging
-from .neighborhoodsize import NeighborhoodSize
-from .sgs import Sgs
-from .sis import Sis
-from .summarize import Summarize
-from .zonalsummary import ZonalSummary
+from __future__ import annotations
 
-ALGORITHMS = (
-    Sgs,
-    Gsgs,
-    GaussianField,
-    KernelSimulation,
-    Sis,
-    Dss,
-    Cosimulation,
-    DirectSampling,
-    Kriging,
-    FitVariogram,
-    CrossValidate,
-    FitKernel,
-    CovarianceError,
-    NeighborhoodSize,
-    Summarize,
-    ZonalSummary,
-    ImportPoints,
-    CheckInstall,
-)
+import importlib
+import inspect
+import pkgutil
+
+from .support.base import SECTIONS, Algorithm
+
+
+def _entries() -> list[type[Algorithm]]:
+    """The algorithm that each file here defines, by section of the toolbox."""
+    modules = [
+        importlib.import_module(f".{file.name}", __name__)
+        for file in pkgutil.iter_modules(__path__)
+        if not file.ispkg
+    ]
+    found = [
+        entry
+        for module in modules
+        for _, entry in inspect.getmembers(module, inspect.isclass)
+        if issubclass(entry, Algorithm) and entry.__module__ == module.__name__
+    ]
+    return sorted(found, key=lambda entry: list(SECTIONS).index(entry.section))
+
+
+ALGORITHMS = _entries()

@@ -3,12 +3,14 @@ from __future__ import annotations
 import platform
 from typing import Any
 
-from qgis.core import Qgis, QgsProcessingOutputBoolean, QgsProcessingOutputString
+from qgis.core import Qgis
 
-from . import parameters as p
-from .base import TOOLS, Algorithm
-from .installation import OPTIONAL, REQUIRED, inspect, install_steps
-from .run import Run
+from .. import parameters as p
+from .support.base import TOOLS, Algorithm
+from .support.definitions import Output
+from .support.installation import OPTIONAL, REQUIRED, Package, inspect, install_steps
+from .support.lazy_engine import engine
+from .support.run import Run
 
 
 class CheckInstall(Algorithm):
@@ -22,45 +24,37 @@ class CheckInstall(Algorithm):
     title = "Check the installation"
     section = TOOLS
     keywords = "numba,rasterio,dependencies,install,compile,version"
-
-    def declare(self) -> list[Any]:
-        return [
-            p.boolean(
-                "COMPILE",
-                "Compile and try each method",
-                "Otherwise each is compiled when it first runs.",
-                True,
-                basic=True,
-            ),
-            QgsProcessingOutputBoolean("OK", p.tr("Whether GeoSim can run")),
-            QgsProcessingOutputString("VERSIONS", p.tr("Versions found")),
-            QgsProcessingOutputString("STEPS", p.tr("Steps to install what is missing")),
-        ]
+    inputs = (p.COMPILE,)
+    outputs = (
+        Output("OK", "Whether GeoSim can run", bool),
+        Output("VERSIONS", "Versions found", str),
+        Output("STEPS", "Steps to install what is missing", str),
+    )
 
     def compute(self, run: Run) -> dict[str, Any]:
         packages = [inspect(name) for name in (*REQUIRED, *OPTIONAL)]
         lines = [
             f"QGIS {Qgis.QGIS_VERSION}",
             f"Python {platform.python_version()} on {platform.system()}",
+            *map(_describe, packages),
         ]
-        for name, version, problem in packages:
-            lines.append(
-                f"{name} {version or 'is ' + problem}"
-                + (f" (optional: {OPTIONAL[name]})" if name in OPTIONAL else "")
-            )
         for line in lines:
             run.feedback.pushInfo(line)
         failing = [package.name for package in packages if package.version is None]
-        is_ready, steps = (
-            not set(failing) & set(REQUIRED),
-            install_steps(failing) if failing else "",
-        )
-        if not is_ready:
-            run.feedback.pushWarning(f"GeoSim cannot run yet. {steps}")
+        steps = install_steps(failing) if failing else ""
+        is_ready = set(failing).isdisjoint(REQUIRED)
+        if is_ready:
+            if run[p.COMPILE]:
+                engine.precompile(run.task)
+            run.feedback.pushInfo("GeoSim is ready.")
+            if steps:
+                run.feedback.pushInfo(f"For the optional packages: {steps}")
         else:
-            if run["COMPILE"]:
-                run.engine.precompile(run.task)
-            run.feedback.pushInfo(
-                "GeoSim is ready." + f" For the optional packages: {steps}" * bool(steps)
-            )
+            run.feedback.pushWarning(f"GeoSim cannot run yet. {steps}")
         return {"OK": is_ready, "VERSIONS": "\n".join(lines), "STEPS": steps}
+
+
+def _describe(package: Package) -> str:
+    name, version, problem = package
+    state = f"{name} {version}" if version else f"{name} is {problem}"
+    return f"{state} (optional: {OPTIONAL[name]})" if name in OPTIONAL else state

@@ -2,12 +2,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingOutputMultipleLayers
-
-from . import parameters as p
-from . import shared
-from .run import Run
-from .simulator import Simulator, gaussian_parameters
+from .. import parameters as p
+from .support import groups
+from .support.definitions import Output
+from .support.lazy_engine import engine
+from .support.run import Run
+from .support.simulator import Simulator, simulator_inputs
 
 
 class Cosimulation(Simulator):
@@ -20,34 +20,21 @@ class Cosimulation(Simulator):
 
     title = "Cosimulation"
     keywords = "joint,multivariate,cokriging,collocated,coregionalization"
+    inputs = simulator_inputs(
+        p.FIELDS,
+        p.SECONDARY,
+        p.JOINT_VARIOGRAMS,
+        p.SNAP_DATA,
+        *groups.DISTRIBUTION,
+        *groups.TREND,
+        *groups.SEQUENCE,
+    )
+    outputs = (*Simulator.outputs, Output("OUTPUT_LAYERS", "Realizations of all fields", list))
 
-    def own_parameters(self) -> list[Any]:
-        return [
-            p.field(
-                "FIELDS",
-                "Further fields",
-                "Up to seven, simulated jointly with the first.",
-                basic=True,
-                several=True,
-            ),
-            p.raster(
-                "SECONDARY",
-                "Secondary raster",
-                "A related quantity that is known everywhere.",
-                basic=True,
-            ),
-            *gaussian_parameters(
-                "For several fields, give those of the pairs 1-1, 1-2, ..., 2-2, ... with "
-                "semicolons between."
-            ),
-            *shared.path_parameters(),
-            QgsProcessingOutputMultipleLayers("OUTPUT_LAYERS", p.tr("Realizations of all fields")),
-        ]
+    def method(self, run: Run) -> engine.Method:
+        return engine.Cosimulation(*groups.read_sequence(run), secondary=run[p.SECONDARY])
 
-    def method(self, run: Run) -> Any:
-        return run.engine.Cosimulation(**run.keywords(f"{shared.PATH_KEYS} SECONDARY"))
-
-    def results(self, run: Run, ensemble: Any) -> dict[str, Any]:
+    def results(self, run: Run, ensemble: engine.Ensemble) -> dict[str, Any]:
         for path in ensemble.paths[1:]:
             run.load_also(str(path), path.stem)
         return super().results(run, ensemble) | {"OUTPUT_LAYERS": list(map(str, ensemble.paths))}

@@ -2,10 +2,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import parameters as p
-from . import shared
-from .base import SETTINGS, Algorithm
-from .run import Run
+from .. import parameters as p
+from .support import groups
+from .support.base import SETTINGS, Algorithm
+from .support.definitions import Output
+from .support.lazy_engine import engine
+from .support.run import Run
 
 
 class CovarianceError(Algorithm):
@@ -19,52 +21,49 @@ class CovarianceError(Algorithm):
     title = "Covariance error of simulation settings"
     section = SETTINGS
     keywords = "sfn,frobenius,accuracy,path,neighborhood"
-
-    def declare(self) -> list[Any]:
-        return [
-            *shared.point_parameters(required=False),
-            shared.variogram(),
-            *shared.grid_parameters(),
-            *shared.path_parameters(basic=True),
-            *shared.group_parameters(1),
-            p.integer(
-                "REALIZATIONS",
-                "Number of realizations",
-                "With a switch level, the error is that of this many together.",
-                10,
-                1,
-                1024,
-            ),
-            p.integer(
-                "COLUMNS",
-                "Columns to compute",
-                "Of the covariance matrix. Default: all up to 12,000 cells, and a sample beyond.",
-                None,
-                2,
-                1_000_000,
-            ),
-            *shared.seed(),
-            shared.threads(),
-            shared.report(),
-            *shared.number_outputs(
-                SFN="Standardized Frobenius norm",
-                SFN_UNCERTAINTY="Its standard error; 0 if exact",
-                LARGEST_ERROR="Largest error of a covariance",
-            ),
-        ]
+    inputs = (
+        *groups.OPTIONAL_POINTS,
+        p.VARIOGRAM,
+        *groups.AREA,
+        p.NEIGHBORS.but(basic=True),
+        p.PATH.but(basic=True),
+        p.PATHS,
+        p.SWITCH_LEVEL,
+        p.CHECKED_GROUP_SIZE,
+        p.GROUPING,
+        p.CHECKED_REALIZATIONS,
+        p.COLUMNS,
+        p.SEED,
+        p.THREADS,
+        p.REPORT,
+    )
+    outputs = (
+        groups.USED_SEED,
+        Output("SFN", "Standardized Frobenius norm"),
+        Output("SFN_UNCERTAINTY", "Its standard error; 0 if exact"),
+        Output("LARGEST_ERROR", "Largest error of a covariance"),
+    )
 
     def compute(self, run: Run) -> dict[str, Any]:
-        error = run.engine.covariance_error(
-            run["VARIOGRAM"],
-            shared.read_area(run),
-            run.engine.Gsgs(**run.keywords(f"{shared.PATH_KEYS} GROUP_SIZE GROUPING")),
-            points=shared.read_points(run),
+        method = engine.Gsgs(
+            *groups.read_sequence(run),
+            group_size=run[p.CHECKED_GROUP_SIZE],
+            grouping=run[p.GROUPING],
+        )
+        error = engine.covariance_error(
+            run[p.VARIOGRAM],
+            groups.read_area(run),
+            method,
+            points=groups.read_optional_points(run),
+            realizations=run[p.CHECKED_REALIZATIONS],
+            seed=run[p.SEED],
+            columns=run[p.COLUMNS],
+            report=run[p.REPORT],
             task=run.task,
-            **run.keywords("REALIZATIONS COLUMNS SEED REPORT"),
         )
         return {
             "SFN": error.sfn,
             "SFN_UNCERTAINTY": error.uncertainty,
             "LARGEST_ERROR": error.largest,
-            "SEED": run["SEED"],
+            "SEED": run[p.SEED],
         }

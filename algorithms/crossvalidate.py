@@ -2,13 +2,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessing
-
-from . import parameters as p
-from . import shared
-from .base import KRIGING, Algorithm
-from .layers import write_points
-from .run import Run
+from .. import parameters as p
+from .support import groups
+from .support.base import KRIGING, Algorithm
+from .support.layer_outputs import write_points
+from .support.lazy_engine import engine
+from .support.run import Run
 
 
 class CrossValidate(Algorithm):
@@ -21,55 +20,37 @@ class CrossValidate(Algorithm):
     title = "Cross-validate a variogram"
     section = KRIGING
     keywords = "leave one out,k-fold,rmse,residuals,validation"
-
-    def declare(self) -> list[Any]:
-        return [
-            *shared.point_parameters(required=True),
-            shared.variogram(),
-            *shared.kriging_method_parameters(),
-            p.integer(
-                "FOLDS",
-                "Folds (empty: leave one out)",
-                "The number of random groups that are left out in turn.",
-                None,
-                2,
-                basic=True,
-            ),
-            p.integer("SEED", "Random seed", "It draws the folds.", 1, 0),
-            shared.use_z(),
-            *shared.distribution_parameters("none"),
-            shared.threads(),
-            p.layer_output(
-                "OUTPUT",
-                "Residuals",
-                "The points with observed, predicted, variance, residual and z_score.",
-                QgsProcessing.SourceType.TypeVectorPoint,
-            ),
-            shared.report(),
-            shared.variogram_output(),
-            *shared.number_outputs(
-                RMSE="Root mean squared error",
-                MAE="Mean absolute error",
-                MEAN_SQUARED_Z="Mean squared z-score",
-                COVERAGE="Share of the samples inside their 90 % interval",
-            ),
-        ]
+    inputs = (
+        *groups.POINTS,
+        p.VARIOGRAM,
+        *groups.KRIGING_METHOD,
+        p.FOLDS,
+        p.FOLDS_SEED,
+        p.WORKING_CRS,
+        p.USE_Z,
+        *groups.KRIGING_DISTRIBUTION,
+        p.THREADS,
+        p.RESIDUALS,
+        p.REPORT,
+    )
+    outputs = (groups.USED_VARIOGRAM, *groups.MEASURES)
 
     def compute(self, run: Run) -> dict[str, Any]:
-        result = run.engine.cross_validate(
-            shared.read_points(run),
-            trend=shared.read_trend(run),
-            distribution=shared.read_distribution(run),
-            crs=run["TARGET_CRS"],
+        result = engine.cross_validate(
+            groups.read_points(run),
+            run[p.KRIGING_METHOD],
+            variogram=run[p.VARIOGRAM],
+            folds=run[p.FOLDS],
+            seed=run[p.FOLDS_SEED],
+            trend=groups.read_trend(run),
+            distribution=groups.read_distribution(run),
+            crs=run[p.WORKING_CRS],
+            use_z=run[p.USE_Z],
+            report=run[p.REPORT],
             task=run.task,
-            **run.keywords("METHOD VARIOGRAM FOLDS SEED USE_Z REPORT"),
         )
         samples = result.samples
-        return {
-            "VARIOGRAM": result.variogram,
-            "RMSE": result.rmse,
-            "MAE": result.mae,
-            "MEAN_SQUARED_Z": result.mean_squared_z,
-            "COVERAGE": result.coverage(),
-            **write_points(run, samples.points, samples.crs, result.columns, samples.is_3d),
-        }
+        written = write_points(
+            run, p.RESIDUALS, result.columns, samples.points, samples.crs, samples.is_3d
+        )
+        return {"VARIOGRAM": result.variogram, **groups.measures_of(result), **written}

@@ -1,11 +1,10 @@
 from __future__ import annotations
 
-from typing import Any
-
-from . import parameters as p
-from . import shared
-from .run import Run
-from .simulator import Simulator
+from .. import parameters as p
+from .support import groups
+from .support.lazy_engine import engine
+from .support.run import Run
+from .support.simulator import Simulator, simulator_inputs
 
 
 class DirectSampling(Simulator):
@@ -19,42 +18,16 @@ class DirectSampling(Simulator):
 
     title = "Direct sampling (multiple-point)"
     keywords = "mps,multiple point,training image,pattern,channels"
+    inputs = simulator_inputs(
+        p.TRAINING_IMAGE, p.CATEGORICAL, p.PATTERN_NEIGHBORS, p.MISMATCH, p.SCAN_FRACTION
+    )
+    outputs = (groups.USED_SEED,)
 
-    def own_parameters(self) -> list[Any]:
-        return [
-            p.raster(
-                "TRAINING_IMAGE",
-                "Training image",
-                "An example of the patterns. For 3-D, its bands are levels, bottom up.",
-                basic=True,
-                required=True,
-            ),
-            p.text(
-                "CATEGORICAL",
-                "The image holds classes (true or false)",
-                "Default: true for an image of up to 16 whole numbers.",
-            ),
-            shared.neighbors(
-                "Cells in the pattern that is compared. More keep larger shapes.", 256
-            ),
-            p.number(
-                "THRESHOLD",
-                "Accepted mismatch",
-                "The share of a pattern that may differ. Lower is more faithful, and slower.",
-                0.05,
-                0,
-            ),
-            p.number(
-                "SCAN_FRACTION",
-                "Share of the image to scan",
-                "After it, the best place so far is taken.",
-                0.25,
-                0,
-            ),
-        ]
-
-    def method(self, run: Run) -> Any:
-        image = run.engine.read_training_image(run["TRAINING_IMAGE"])
-        return run.engine.DirectSampling(
-            image, run.truth("CATEGORICAL"), **run.keywords("NEIGHBORS THRESHOLD SCAN_FRACTION")
+    def method(self, run: Run) -> engine.Method:
+        return engine.DirectSampling(
+            engine.read_training_image(run.required(p.TRAINING_IMAGE)),
+            categorical=run[p.CATEGORICAL],
+            neighbors=run[p.PATTERN_NEIGHBORS],
+            threshold=run[p.MISMATCH],
+            scan_fraction=run[p.SCAN_FRACTION],
         )

@@ -1,10 +1,10 @@
 from __future__ import annotations
 
-from typing import Any
-
-from . import shared
-from .run import Run
-from .simulator import Simulator, variogram_parameters
+from .. import parameters as p
+from .support import groups
+from .support.lazy_engine import engine
+from .support.run import Run
+from .support.simulator import Simulator, simulator_inputs
 
 
 class Dss(Simulator):
@@ -17,15 +17,9 @@ class Dss(Simulator):
 
     title = "Direct sequential simulation"
     keywords = "dss,histogram,conditional,realization"
+    inputs = simulator_inputs(
+        p.RAW_VARIOGRAM, p.SNAP_DATA, *groups.WEIGHTS, *groups.BOUNDS, p.MEAN, *groups.SEQUENCE
+    )
 
-    def own_parameters(self) -> list[Any]:
-        return [
-            *variogram_parameters("It is in the data's own units."),
-            *shared.weight_parameters(),
-            *shared.bound_parameters(),
-            shared.mean(),
-            *shared.path_parameters(),
-        ]
-
-    def method(self, run: Run) -> Any:
-        return run.engine.Dss(**run.keywords(shared.PATH_KEYS))
+    def method(self, run: Run) -> engine.Method:
+        return engine.Dss(*groups.read_sequence(run))

@@ -1,10 +1,10 @@
 from __future__ import annotations
 
-from typing import Any
-
-from . import parameters as p
-from .run import Run
-from .simulator import Simulator, gaussian_parameters
+from .. import parameters as p
+from .support import groups
+from .support.lazy_engine import engine
+from .support.run import Run
+from .support.simulator import Simulator, simulator_inputs
 
 
 class GaussianField(Simulator):
@@ -18,16 +18,9 @@ class GaussianField(Simulator):
 
     title = "Gaussian random field"
     keywords = "fft,circulant,lu,cholesky,turning bands,spectral,unconditional"
+    inputs = simulator_inputs(
+        p.GENERATOR, p.VARIOGRAM, p.SNAP_DATA, *groups.DISTRIBUTION, *groups.TREND
+    )
 
-    def own_parameters(self) -> list[Any]:
-        method = p.choice(
-            "METHOD",
-            "Method",
-            "The way to draw the field.",
-            "fft lu turning-bands spectral",
-            basic=True,
-        )
-        return [method, *gaussian_parameters()]
-
-    def method(self, run: Run) -> Any:
-        return run.engine.RandomField(run["METHOD"])
+    def method(self, run: Run) -> engine.Method:
+        return engine.RandomField(run[p.GENERATOR])

@@ -1,13 +1,13 @@
 from __future__ import annotations
 
-from typing import Any
+from .. import parameters as p
+from .support import groups
+from .support.lazy_engine import engine
+from .support.run import Run
+from .support.simulator import Simulator, simulator_inputs
 
-from . import shared
-from .run import Run
-from .sgs import Sgs
 
-
-class Gsgs(Sgs):
+class Gsgs(Simulator):
     """Draws maps that could be true, like 'Sequential Gaussian simulation', but a group of cells
     at a time. A group shares one neighborhood and one kriging system (Dimitrakopoulos and Luo
     2004).
@@ -18,11 +18,21 @@ class Gsgs(Sgs):
 
     title = "Generalized sequential Gaussian simulation"
     keywords = "gsgs,group,block,conditional,realization"
+    inputs = simulator_inputs(
+        p.VARIOGRAM,
+        p.SNAP_DATA,
+        *groups.DISTRIBUTION,
+        *groups.TREND,
+        *groups.SEQUENCE,
+        p.CONDITIONING,
+        p.GROUP_SIZE,
+        p.GROUPING,
+    )
 
-    def own_parameters(self) -> list[Any]:
-        return [*super().own_parameters(), *shared.group_parameters(None)]
-
-    def method(self, run: Run) -> Any:
-        return run.engine.Gsgs(
-            **run.keywords(f"{shared.PATH_KEYS} CONDITIONING GROUP_SIZE GROUPING")
+    def method(self, run: Run) -> engine.Method:
+        return engine.Gsgs(
+            *groups.read_sequence(run),
+            conditioning=run[p.CONDITIONING],
+            group_size=run[p.GROUP_SIZE],
+            grouping=run[p.GROUPING],
         )

@@ -2,14 +2,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessing, QgsProcessingParameterFile
-
-from . import parameters as p
-from . import shared
-from .base import TOOLS, Algorithm
-from .layers import write_points
-from .run import Run
-from .values import TABLE_SUFFIXES
+from .. import parameters as p
+from .support.base import TOOLS, Algorithm
+from .support.definitions import Output
+from .support.layer_outputs import write_points
+from .support.lazy_engine import engine
+from .support.run import Run
 
 
 class ImportPoints(Algorithm):
@@ -23,70 +21,33 @@ class ImportPoints(Algorithm):
     title = "Import a table of samples"
     section = TOOLS
     keywords = "csv,excel,xlsx,gslib,geo-eas,delimited text,points"
-
-    def declare(self) -> list[Any]:
-        patterns = (
-            f"Tables ({' '.join('*' + suffix for suffix in TABLE_SUFFIXES)});;All files (*.*)"
-        )
-        return [
-            p.described(
-                QgsProcessingParameterFile("INPUT", p.tr("Table"), fileFilter=patterns),
-                "The file.",
-                True,
-            ),
-            p.crs(
-                "CRS",
-                "CRS of the coordinates",
-                "Default: none, or WGS 84 for columns named longitude and latitude.",
-                basic=True,
-            ),
-            p.text(
-                "X_FIELD",
-                "X column",
-                "Default: one with a usual name, such as x or easting.",
-                basic=True,
-            ),
-            p.text(
-                "Y_FIELD",
-                "Y column",
-                "Default: one with a usual name, such as y or northing.",
-                basic=True,
-            ),
-            p.text("Z_FIELD", "Elevation column", "It becomes the Z of the points.", basic=True),
-            p.number(
-                "NODATA_VALUE",
-                "Value that means missing",
-                "Such as -9999. It becomes NULL in every column.",
-                basic=True,
-            ),
-            p.choice(
-                "DECIMAL", "Decimal mark", "auto reads it from the numbers.", "auto point comma"
-            ),
-            p.text(
-                "ENCODING",
-                "Encoding",
-                "Such as cp1250. Default: UTF-8 or UTF-16 as found, else Windows-1252 with a "
-                "warning.",
-            ),
-            p.text("SHEET", "Sheet", "Of a workbook. Default: the first with coordinates."),
-            p.layer_output(
-                "OUTPUT",
-                "Points",
-                "All columns become fields.",
-                QgsProcessing.SourceType.TypeVectorPoint,
-                required=True,
-            ),
-            *shared.number_outputs(COUNT="Number of points"),
-        ]
+    inputs = (
+        p.TABLE,
+        p.TABLE_CRS,
+        p.X_COLUMN,
+        p.Y_COLUMN,
+        p.Z_COLUMN,
+        p.TABLE_NODATA,
+        p.DECIMAL,
+        p.ENCODING,
+        p.SHEET,
+        p.IMPORTED,
+    )
+    outputs = (Output("COUNT", "Number of points"),)
 
     def compute(self, run: Run) -> dict[str, Any]:
-        table = run.engine.import_points(
-            run["INPUT"],
-            nodata=run["NODATA_VALUE"],
+        table = engine.import_points(
+            run.required(p.TABLE),
+            crs=run[p.TABLE_CRS],
+            x_field=run[p.X_COLUMN],
+            y_field=run[p.Y_COLUMN],
+            z_field=run[p.Z_COLUMN],
+            nodata=run[p.TABLE_NODATA],
+            encoding=run[p.ENCODING],
+            decimal=run[p.DECIMAL],
+            sheet=run[p.SHEET],
             task=run.task,
-            **run.keywords("CRS X_FIELD Y_FIELD Z_FIELD DECIMAL ENCODING SHEET"),
         )
-        return {
-            "COUNT": len(table.coordinates),
-            **write_points(run, table.coordinates, table.crs, table.columns, run.is_set("Z_FIELD")),
-        }
+        with_z = run[p.Z_COLUMN] is not None
+        written = write_points(run, p.IMPORTED, table.columns, table.coordinates, table.crs, with_z)
+        return {"COUNT": table.count, **written}

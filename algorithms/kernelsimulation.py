@@ -1,14 +1,10 @@
 from __future__ import annotations
 
-from typing import Any
-
-from qgis.core import QgsProcessingParameterFile
-
-from . import parameters as p
-from . import shared
-from .fitkernel import fitting_parameters, read_fitting
-from .run import Run
-from .simulator import Simulator, snap_data
+from .. import parameters as p
+from .support import groups
+from .support.lazy_engine import engine
+from .support.run import Run
+from .support.simulator import Simulator, simulator_inputs
 
 
 class KernelSimulation(Simulator):
@@ -21,31 +17,20 @@ class KernelSimulation(Simulator):
 
     title = "Kernel simulation (no variogram model)"
     keywords = "moving average,non-parametric,convolution,realization"
+    inputs = simulator_inputs(
+        p.KERNELS,
+        p.KERNEL_CONDITIONING,
+        p.SNAP_DATA,
+        *groups.KERNEL_FITTING,
+        *groups.DISTRIBUTION,
+        *groups.TREND,
+    )
+    outputs = (groups.USED_SEED,)
 
-    def own_parameters(self) -> list[Any]:
-        saved = QgsProcessingParameterFile(
-            "KERNELS",
-            p.tr("Saved kernels (empty: fitted for you)"),
-            optional=True,
-            fileFilter="JSON files (*.json)",
+    def method(self, run: Run) -> engine.Method:
+        saved = run[p.KERNELS]
+        return engine.KernelSimulation(
+            engine.read_kernels(saved) if saved else None,
+            groups.read_kernel_fitting(run),
+            conditioning=run[p.KERNEL_CONDITIONING],
         )
-        return [
-            p.described(
-                saved, "A file from 'Fit kernels'. Its cell size becomes the default.", True
-            ),
-            p.choice(
-                "CONDITIONING",
-                "Conditioning",
-                "With none, realizations keep the data's histogram and variogram but not their "
-                "values.",
-                "auto kriging none",
-            ),
-            snap_data(),
-            *fitting_parameters(),
-            *shared.distribution_parameters("normal-score"),
-            *shared.trend_parameters(),
-        ]
-
-    def method(self, run: Run) -> Any:
-        kernels = run["KERNELS"] and run.engine.read_kernels(run["KERNELS"])
-        return run.engine.KernelSimulation(kernels, read_fitting(run), run["CONDITIONING"])

@@ -2,10 +2,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from . import parameters as p
-from . import shared
-from .base import KRIGING, Algorithm
-from .run import Run
+from .. import parameters as p
+from .support import groups
+from .support.base import KRIGING, Algorithm
+from .support.lazy_engine import engine
+from .support.run import Run
 
 
 class Kriging(Algorithm):
@@ -21,71 +22,38 @@ class Kriging(Algorithm):
     title = "Kriging"
     section = KRIGING
     keywords = "interpolation,ordinary,universal,bayesian,external drift,block"
-
-    def declare(self) -> list[Any]:
-        return [
-            *shared.point_parameters(required=True),
-            shared.variogram(),
-            *shared.kriging_method_parameters(),
-            *shared.grid_parameters(),
-            p.boolean(
-                "BLOCK",
-                "Estimate cell means",
-                "Block kriging: the mean over each cell in place of its center's value.",
-                False,
-            ),
-            p.number(
-                "ACCURACY",
-                "Accepted error (%)",
-                "The largest difference from kriging with all data, in percent of the sill's "
-                "square root.",
-                1.0,
-                0,
-            ),
-            p.choice(
-                "NEIGHBORHOOD",
-                "Neighborhood",
-                "auto takes the cheapest way that meets the accuracy. moving does not keep to it, "
-                "but reports its error.",
-                "auto all common adaptive directional moving",
-            ),
-            p.number(
-                "OVERLAP",
-                "Overlap (ranges)",
-                "How far a neighborhood reaches beyond its segment. Default: as far as the "
-                "accuracy needs.",
-                lowest=0,
-            ),
-            p.number("SEGMENT_SIZE", "Segment size (ranges)", "Default: the fastest.", lowest=0),
-            shared.neighbors("The size of a moving neighborhood."),
-            *shared.distribution_parameters("none"),
-            shared.threads(),
-            shared.creation_options(),
-            p.raster_output(
-                "OUTPUT", "Prediction", "The estimate in the data's units.", required=True
-            ),
-            p.raster_output(
-                "OUTPUT_STDDEV", "Standard deviation", "The likely size of the estimate's error."
-            ),
-            p.raster_output("OUTPUT_VARIANCE", "Variance", "The square of the standard deviation."),
-            shared.report(),
-            shared.variogram_output(),
-            *shared.number_outputs(MAX_ERROR="Largest error found (%)"),
-        ]
+    inputs = (
+        *groups.POINTS,
+        p.VARIOGRAM,
+        *groups.KRIGING_METHOD,
+        *groups.AREA,
+        p.BLOCK,
+        *groups.NEIGHBORHOOD,
+        *groups.KRIGING_DISTRIBUTION,
+        p.THREADS,
+        p.CREATION_OPTIONS,
+        p.KRIGED_MEAN,
+        p.KRIGED_STDDEV,
+        p.KRIGED_VARIANCE,
+        p.REPORT,
+    )
+    outputs = (groups.USED_VARIOGRAM, groups.MAX_ERROR)
 
     def compute(self, run: Run) -> dict[str, Any]:
-        result = run.engine.krige(
-            shared.read_points(run),
-            shared.read_area(run),
-            neighborhood=run.engine.Neighborhood(
-                run["NEIGHBORHOOD"], **run.keywords("ACCURACY OVERLAP SEGMENT_SIZE NEIGHBORS")
-            ),
-            trend=shared.read_trend(run),
-            distribution=shared.read_distribution(run),
+        result = engine.krige(
+            groups.read_points(run),
+            groups.read_area(run),
+            run[p.KRIGING_METHOD],
+            variogram=run[p.VARIOGRAM],
+            neighborhood=groups.read_neighborhood(run),
+            trend=groups.read_trend(run),
+            distribution=groups.read_distribution(run),
+            block=run[p.BLOCK],
+            output=run[p.KRIGED_MEAN],
+            output_variance=run[p.KRIGED_VARIANCE],
+            output_stddev=run[p.KRIGED_STDDEV],
+            report=run[p.REPORT],
+            creation_options=run[p.CREATION_OPTIONS],
             task=run.task,
-            **run.keywords(
-                "METHOD VARIOGRAM BLOCK OUTPUT OUTPUT_VARIANCE OUTPUT_STDDEV REPORT "
-                "CREATION_OPTIONS"
-            ),
         )
         return {"VARIOGRAM": result.variogram, "MAX_ERROR": float(result.max_error)}

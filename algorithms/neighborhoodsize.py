@@ -2,12 +2,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingOutputBoolean
-
-from . import parameters as p
-from . import shared
-from .base import SETTINGS, Algorithm
-from .run import Run
+from .. import parameters as p
+from .support import groups
+from .support.base import SETTINGS, Algorithm
+from .support.definitions import Output
+from .support.lazy_engine import engine
+from .support.run import Run
 
 
 class NeighborhoodSize(Algorithm):
@@ -21,49 +21,39 @@ class NeighborhoodSize(Algorithm):
     title = "Neighborhood size for a given loss"
     section = SETTINGS
     keywords = "screen effect,sea loss,neighbors,group size"
-
-    def declare(self) -> list[Any]:
-        return [
-            *shared.point_parameters(required=False),
-            shared.variogram(),
-            shared.cell_size(),
-            p.number(
-                "MAX_LOSS",
-                "Accepted loss (%)",
-                "The relative loss that the worst draw may reach.",
-                5.0,
-                0,
-                basic=True,
-            ),
-            shared.z_size(),
-            p.integer("DRAWS", "Draws", "Random sets of known cells to try.", 50, 1, 10_000),
-            p.integer(
-                "MOST_PER_QUADRANT",
-                "Most neighbors for each quadrant",
-                "For each octant in 3-D.",
-                10,
-                1,
-                25,
-            ),
-            p.integer("SEED", "Random seed", "It draws the known cells.", 1, 0),
-            shared.report(),
-            QgsProcessingOutputBoolean("FOUND", p.tr("Whether a neighborhood meets the limit")),
-            *shared.number_outputs(
-                NEIGHBORS="Neighbors; empty if none is found",
-                GROUP_SIZE="Group size; empty if none is found",
-                LOSS="Worst relative loss (%)",
-                UPPER_BOUND="Upper bound of the relative loss (%)",
-            ),
-        ]
+    inputs = (
+        *groups.OPTIONAL_POINTS,
+        p.VARIOGRAM,
+        p.PIXEL_SIZE,
+        p.MAX_LOSS,
+        p.TARGET_CRS,
+        p.Z_SIZE,
+        p.DRAWS,
+        p.MOST_PER_QUADRANT,
+        p.DRAWS_SEED,
+        p.REPORT,
+    )
+    outputs = (
+        Output("FOUND", "Whether a neighborhood meets the limit", bool),
+        Output("NEIGHBORS", "Neighbors; empty if none is found"),
+        Output("GROUP_SIZE", "Group size; empty if none is found"),
+        Output("LOSS", "Worst relative loss (%)"),
+        Output("UPPER_BOUND", "Upper bound of the relative loss (%)"),
+    )
 
     def compute(self, run: Run) -> dict[str, Any]:
-        advice = run.engine.neighborhood_size(
-            run["VARIOGRAM"],
-            run["PIXEL_SIZE"],
-            points=shared.read_points(run),
-            crs=run["TARGET_CRS"],
+        advice = engine.neighborhood_size(
+            run[p.VARIOGRAM],
+            run[p.PIXEL_SIZE],
+            z_size=run[p.Z_SIZE],
+            points=groups.read_optional_points(run),
+            crs=run[p.TARGET_CRS],
+            max_loss=run[p.MAX_LOSS],
+            draws=run[p.DRAWS],
+            most_per_quadrant=run[p.MOST_PER_QUADRANT],
+            seed=run[p.DRAWS_SEED],
+            report=run[p.REPORT],
             task=run.task,
-            **run.keywords("Z_SIZE MAX_LOSS DRAWS MOST_PER_QUADRANT SEED REPORT"),
         )
         return {
             "FOUND": advice.neighbors is not None,

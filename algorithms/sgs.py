@@ -1,10 +1,10 @@
 from __future__ import annotations
 
-from typing import Any
-
-from . import shared
-from .run import Run
-from .simulator import Simulator, gaussian_parameters
+from .. import parameters as p
+from .support import groups
+from .support.lazy_engine import engine
+from .support.run import Run
+from .support.simulator import Simulator, simulator_inputs
 
 
 class Sgs(Simulator):
@@ -20,9 +20,14 @@ class Sgs(Simulator):
 
     title = "Sequential Gaussian simulation"
     keywords = "sgs,conditional,realization,uncertainty,stochastic"
+    inputs = simulator_inputs(
+        p.VARIOGRAM,
+        p.SNAP_DATA,
+        *groups.DISTRIBUTION,
+        *groups.TREND,
+        *groups.SEQUENCE,
+        p.CONDITIONING,
+    )
 
-    def own_parameters(self) -> list[Any]:
-        return [*gaussian_parameters(), *shared.path_parameters(), shared.conditioning()]
-
-    def method(self, run: Run) -> Any:
-        return run.engine.Sgs(**run.keywords(f"{shared.PATH_KEYS} CONDITIONING"))
+    def method(self, run: Run) -> engine.Method:
+        return engine.Sgs(*groups.read_sequence(run), conditioning=run[p.CONDITIONING])

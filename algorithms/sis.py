@@ -1,11 +1,10 @@
 from __future__ import annotations
 
-from typing import Any
-
-from . import parameters as p
-from . import shared
-from .run import Run
-from .simulator import Simulator, variogram_parameters
+from .. import parameters as p
+from .support import groups
+from .support.lazy_engine import engine
+from .support.run import Run
+from .support.simulator import Simulator, simulator_inputs
 
 
 class Sis(Simulator):
@@ -18,51 +17,27 @@ class Sis(Simulator):
 
     title = "Sequential indicator simulation"
     keywords = "sis,categorical,classes,facies,threshold"
+    inputs = simulator_inputs(
+        p.INDICATOR_VARIOGRAMS,
+        p.SNAP_DATA,
+        p.VALUE_TYPE,
+        p.CUTS,
+        p.PROPORTIONS,
+        p.TOLERANCE,
+        *groups.WEIGHTS,
+        *groups.BOUNDS,
+        *groups.SEQUENCE,
+    )
 
-    def own_parameters(self) -> list[Any]:
-        return [
-            *variogram_parameters(
-                "Give one for all indicators, or one for each with semicolons between."
-            ),
-            p.choice(
-                "VALUE_TYPE",
-                "The field holds",
-                "Default: decided from its values, and logged.",
-                "auto classes continuous",
-            ),
-            p.text(
-                "THRESHOLDS",
-                "Thresholds",
-                "Where to cut continuous values, such as 200, 500, 1000. Default: five quantiles.",
-            ),
-            p.text(
-                "PROPORTIONS",
-                "Target proportions",
-                "One for each class in sorted order, or for each interval. Default: the "
-                "declustered data's.",
-            ),
-            p.number(
-                "TOLERANCE",
-                "Tolerance of the proportions (points)",
-                "Each realization is steered this near to the proportions. 100 leaves it free.",
-                1.0,
-                0,
-            ),
-            *shared.weight_parameters(),
-            *shared.bound_parameters(),
-            *shared.path_parameters(),
-        ]
+    def points(self, run: Run) -> engine.Points | None:
+        if run[p.VALUE_TYPE] != "auto":
+            return groups.read_optional_points(run, categorical=run[p.VALUE_TYPE] == "classes")
+        return groups.read_optional_points(run, categorical=False if run[p.CUTS] else None)
 
-    def points(self, run: Run) -> Any:
-        unless_told = False if run.is_set("THRESHOLDS") else None
-        return shared.read_points(
-            run,
-            categorical={"classes": True, "continuous": False}.get(run["VALUE_TYPE"], unless_told),
-        )
-
-    def method(self, run: Run) -> Any:
-        return run.engine.Sis(
-            thresholds=run.numbers("THRESHOLDS"),
-            proportions=run.numbers("PROPORTIONS"),
-            **run.keywords(f"{shared.PATH_KEYS} TOLERANCE"),
+    def method(self, run: Run) -> engine.Method:
+        return engine.Sis(
+            *groups.read_sequence(run),
+            thresholds=run[p.CUTS],
+            proportions=run[p.PROPORTIONS],
+            tolerance=run[p.TOLERANCE],
         )

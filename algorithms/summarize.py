@@ -2,12 +2,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessingParameterFolderDestination
-
-from . import parameters as p
-from . import shared
-from .base import ANSWERS, Algorithm
-from .run import Run
+from .. import parameters as p
+from .support.base import ANSWERS, Algorithm
+from .support.lazy_engine import engine
+from .support.run import Run
 
 
 class Summarize(Algorithm):
@@ -21,52 +19,34 @@ class Summarize(Algorithm):
     title = "Summarize realizations"
     section = ANSWERS
     keywords = "exceedance,probability,quantile,percentile,e-type,entropy,split"
-
-    def declare(self) -> list[Any]:
-        folder = QgsProcessingParameterFolderDestination(
-            "SPLIT_FOLDER", p.tr("Folder for one file per realization"), None, True, False
-        )
-        return [
-            shared.ensemble(),
-            p.text(
-                "THRESHOLDS",
-                "Thresholds",
-                "Limits whose exceedance to map, such as 200, 500.",
-                basic=True,
-            ),
-            shared.quantiles(),
-            shared.threads(),
-            shared.creation_options(),
-            p.raster_output(
-                "OUTPUT",
-                "Statistics",
-                "Mean, standard deviation, minimum, maximum, quantiles and probabilities.",
-                by_default=True,
-            ),
-            p.raster_output(
-                "OUTPUT_PROBABILITY",
-                "Probabilities",
-                "Of exceeding each threshold, or of each class.",
-            ),
-            p.raster_output("OUTPUT_MEAN", "Mean", "The mean alone."),
-            p.raster_output("OUTPUT_STDDEV", "Standard deviation", "The standard deviation alone."),
-            p.raster_output(
-                "OUTPUT_CLASS", "Most likely class", "For classes: with their names and colors."
-            ),
-            p.described(folder, "For programs that take one map at a time.", True),
-            shared.report(),
-        ]
+    inputs = (
+        p.ENSEMBLE,
+        p.THRESHOLDS,
+        p.QUANTILES,
+        p.THREADS,
+        p.CREATION_OPTIONS,
+        p.STATISTICS,
+        p.PROBABILITIES,
+        p.ENSEMBLE_MEAN,
+        p.ENSEMBLE_STDDEV,
+        p.LIKELIEST_CLASS,
+        p.SPLIT_FOLDER,
+        p.REPORT,
+    )
 
     def compute(self, run: Run) -> dict[str, Any]:
-        run.engine.summarize(
-            run["INPUT"],
-            run.engine.CellStatistics(
-                quantiles=run.numbers("QUANTILES") or (), thresholds=run.numbers("THRESHOLDS") or ()
-            ),
+        statistics = engine.CellStatistics(quantiles=run[p.QUANTILES], thresholds=run[p.THRESHOLDS])
+        engine.summarize(
+            run.required(p.ENSEMBLE),
+            statistics,
+            output=run[p.STATISTICS],
+            output_mean=run[p.ENSEMBLE_MEAN],
+            output_stddev=run[p.ENSEMBLE_STDDEV],
+            output_probability=run[p.PROBABILITIES],
+            output_class=run[p.LIKELIEST_CLASS],
+            split_folder=run[p.SPLIT_FOLDER],
+            report=run[p.REPORT],
+            creation_options=run[p.CREATION_OPTIONS],
             task=run.task,
-            **run.keywords(
-                "OUTPUT OUTPUT_PROBABILITY OUTPUT_MEAN OUTPUT_STDDEV OUTPUT_CLASS SPLIT_FOLDER "
-                "REPORT CREATION_OPTIONS"
-            ),
         )
         return {}

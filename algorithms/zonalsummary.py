@@ -2,13 +2,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from qgis.core import QgsProcessing
-
-from . import parameters as p
-from . import shared
-from .base import ANSWERS, Algorithm
-from .layers import read_polygons, write_layer
-from .run import Run
+from .. import parameters as p
+from .support.base import ANSWERS, Algorithm
+from .support.layer_inputs import Features
+from .support.layer_outputs import write_features
+from .support.lazy_engine import engine
+from .support.run import Run
 
 
 class ZonalSummary(Algorithm):
@@ -23,46 +22,25 @@ class ZonalSummary(Algorithm):
     title = "Summarize realizations by polygon"
     section = ANSWERS
     keywords = "zonal statistics,parcel,total,tonnage,block,area above"
-
-    def declare(self) -> list[Any]:
-        return [
-            shared.ensemble(),
-            p.layer(
-                "ZONES",
-                "Polygons",
-                "A cell counts where its center lies inside. They may overlap.",
-                p.POLYGONS,
-                required=True,
-            ),
-            p.number("THRESHOLD", "Threshold", "The limit for the area above it.", basic=True),
-            shared.quantiles(),
-            p.field("NAME_FIELD", "Name field", "Labels the polygons in the report.", of="ZONES"),
-            p.layer_output(
-                "OUTPUT",
-                "Polygons with statistics",
-                "The polygons with their own fields and the new ones.",
-                QgsProcessing.SourceType.TypeVectorPolygon,
-                required=True,
-            ),
-            shared.report(),
-        ]
+    inputs = (
+        p.ENSEMBLE,
+        p.ZONES,
+        p.THRESHOLD,
+        p.QUANTILES,
+        p.NAME_FIELD,
+        p.ZONAL_STATISTICS,
+        p.REPORT,
+    )
 
     def compute(self, run: Run) -> dict[str, Any]:
-        polygons, source, features = read_polygons(run, "ZONES")
-        name = run["NAME_FIELD"]
-        if name and source.fields().lookupField(name) < 0:
-            raise run.engine.GeoSimError(
-                f"There is no field '{name}'. Choose one of: {', '.join(source.fields().names())}."
-            )
-        summary = run.engine.summarize_zones(
-            run["INPUT"],
-            polygons,
-            quantiles=run.numbers("QUANTILES") or (),
-            names=name and [str(feature[name]) for feature in features],
+        zones, name_field = Features(run, p.ZONES), run[p.NAME_FIELD]
+        summary = engine.summarize_zones(
+            run.required(p.ENSEMBLE),
+            zones.polygons(),
+            threshold=run[p.THRESHOLD],
+            quantiles=run[p.QUANTILES],
+            names=list(map(str, zones.column(name_field))) if name_field else None,
+            report=run[p.REPORT],
             task=run.task,
-            **run.keywords("THRESHOLD REPORT"),
         )
-        own = ((feature.geometry(), feature.attributes()) for feature in features)
-        return write_layer(
-            run, summary.columns, own, source.wkbType(), source.sourceCrs(), source.fields()
-        )
+        return write_features(run, p.ZONAL_STATISTICS, summary.columns, zones)

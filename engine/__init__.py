@@ -25,15 +25,17 @@ from .jobs.kernels import fit_kernels
 from .jobs.kriging import krige
 from .jobs.precompile import precompile
 from .jobs.settings import covariance_error, neighborhood_size
-from .jobs.simulation import simulate
+from .jobs.simulation import Ensemble, simulate
 from .jobs.summaries import summarize
 from .jobs.variograms import cross_validate, fit_variogram
 from .jobs.zones import summarize_zones
 from .kriging.neighborhoods import Neighborhood
 from .kriging.trend import Trend
+from .kriging.validation import Validation
 from .models.formula import parse_variogram
 from .models.kernel_fitting import KernelFitting
 from .models.transforms import Distribution
+from .simulation.driver import Method
 from .simulation.methods.cosimulation import Cosimulation
 from .simulation.methods.direct_sampling import DirectSampling
 from .simulation.methods.dss import Dss
@@ -50,12 +52,14 @@ __all__ = [
     "DirectSampling",
     "Distribution",
     "Dss",
+    "Ensemble",
     "Fitting",
     "GeoSimError",
     "Grid",
     "Gsgs",
     "KernelFitting",
     "KernelSimulation",
+    "Method",
     "Neighborhood",
     "Points",
     "Polygons",
@@ -65,6 +69,7 @@ __all__ = [
     "Table",
     "Task",
     "Trend",
+    "Validation",
     "covariance_error",
     "cross_validate",
     "fit_kernels",

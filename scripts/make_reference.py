@@ -23,11 +23,9 @@ KINDS = {
 
 def row(parameter: Any) -> str:
     kind, default = parameter.type(), parameter.defaultValue()
-    values = (
-        ", ".join(f"`{each}`" for each in parameter.options())
-        if kind == "enum"
-        else KINDS.get(kind, kind)
-    )
+    values = KINDS.get(kind, kind)
+    if kind == "enum":
+        values = ", ".join(f"`{each}`" for each in parameter.options())
     shown = "" if parameter.flags() & parameter.FlagOptional else "**required**"
     if default is not None:
         shown = f"`{str(default).lower()}`"
@@ -69,9 +67,12 @@ def reference() -> str:
             f"## `{algorithm.id()}`: {algorithm.displayName()}",
             algorithm.shortHelpString().split("\n")[0],
         ]
-        parts += ["\n".join([HEADER, *own])] * bool(own)
-        parts += [f"Shared: {', '.join(shared)}."] * bool(shared)
-        parts += [f"Returns, besides its files: {', '.join(outputs)}."] * bool(outputs)
+        if own:
+            parts.append("\n".join([HEADER, *own]))
+        if shared:
+            parts.append(f"Shared: {', '.join(shared)}.")
+        if outputs:
+            parts.append(f"Returns, besides its files: {', '.join(outputs)}.")
     return "\n\n".join(parts) + "\n"
 
 

@@ -23,10 +23,11 @@ from geosim.engine import (
     simulate,
 )
 from geosim.engine.simulation.plans.groups import Ranking
-from geosim.engine.simulation.plans.paths import PATHS, multigrid_levels, stages
+from geosim.engine.simulation.plans.paths import multigrid_levels, stages
 from geosim.engine.simulation.plans.plan import Plan
 from geosim.engine.simulation.plans.search import flat, steps_of
 from geosim.engine.simulation.plans.sequence import Sequencer
+from geosim.parameters import PATH
 
 SQUARE = Grid(65, 65)
 grids = st.builds(
@@ -61,7 +62,7 @@ def plans_of(method, formula, grid, number=1):
 @given(
     grids,
     formulas,
-    st.sampled_from(PATHS),
+    st.sampled_from(PATH.options),
     st.integers(1, 12),
     st.sampled_from(["multigrid", "blocks"]),
     st.integers(1, 3),
@@ -132,7 +133,7 @@ def sfn(method, formula, grid=SQUARE, **settings):
     ],
 )
 def test_the_error_of_each_path_is_as_designed(family, neighbors, expected):
-    for path, limit in zip(PATHS, expected):
+    for path, limit in zip(PATH.options, expected):
         assert 0.6 * limit < sfn(Sgs(neighbors, path), f"1 {family}(20)") <= 1.15 * limit
 
 
@@ -194,7 +195,7 @@ def test_sampled_columns_give_the_sfn_within_their_uncertainty():
     assert 0 < abs(sampled.sfn - exact) < 3 * sampled.uncertainty < 0.2 * exact
 
 
-@pytest.mark.parametrize("path", PATHS)
+@pytest.mark.parametrize("path", PATH.options)
 @pytest.mark.parametrize("grouping", ["multigrid", "blocks"])
 def test_a_group_of_one_is_sgs(path, grouping):
     alone, grouped = (

@@ -76,35 +76,18 @@ def test_the_interface_is_as_designed_and_dialogs_are_short(core):
         assert not algorithm.icon().isNull()
 
 
-def test_choices_are_those_of_the_engine(core):
-    from geosim.algorithms import values
-    from geosim.engine.fitting import selection
-    from geosim.engine.io import text_tables
-    from geosim.engine.kriging import neighborhoods, prediction
-    from geosim.engine.models import annealing, transforms
-    from geosim.engine.simulation.methods import kernel_simulation, random_field, sgs
-    from geosim.engine.simulation.plans import paths
+def test_a_key_that_an_algorithm_lacks_is_an_error_in_the_code(core):
+    from geosim import parameters
+    from geosim.algorithms.sgs import Sgs
+    from geosim.algorithms.support.run import Run
 
-    offered = {
-        tuple(each.options())
-        for algorithm in algorithms(core)
-        for each in algorithm.parameterDefinitions()
-        if each.type() == "enum"
-    }
-    assert offered >= {
-        neighborhoods.NEIGHBORHOODS,
-        prediction.METHODS,
-        selection.MODELS,
-        selection.FITS,
-        annealing.REGULARIZATIONS,
-        transforms.TRANSFORMS,
-        kernel_simulation.KERNEL_CONDITIONINGS,
-        random_field.GENERATORS,
-        paths.PATHS,
-        sgs.CONDITIONINGS,
-        sgs.GROUPINGS,
-    }
-    assert values.TABLE_SUFFIXES == text_tables.TABLE_SUFFIXES
+    algorithm = Sgs()
+    algorithm.initAlgorithm()
+    raw = {"OUTPUT": "a.tif", "NEIGHBORS": "20"}
+    run = Run(algorithm, raw, core.QgsProcessingContext(), core.QgsProcessingFeedback())
+    assert (run[parameters.NEIGHBORS], run[parameters.PATHS]) == (20, 1)
+    with pytest.raises(KeyError, match="NEIGHBOURS"):
+        run[parameters.NEIGHBORS.but(key="NEIGHBOURS")]
 
 
 def test_the_parameter_reference_is_current(core):
@@ -253,7 +236,7 @@ def test_the_installation_check_compiles(run):
     [("win32", "OSGeo4W Shell"), ("darwin", "Terminal"), ("linux", "/usr/bin/python3")],
 )
 def test_install_steps_pin_numpy_on_every_platform(core, platform, word):
-    from geosim.algorithms.installation import install_steps
+    from geosim.algorithms.support.installation import install_steps
 
     steps = install_steps(["numba"], platform)
     assert word in steps

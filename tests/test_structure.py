@@ -11,7 +11,7 @@ from geosim import engine
 
 # Each may import those before it. analysis, io and report stand above simulation.
 LAYERS = ["core", "models", "kriging", "fitting", "simulation", "analysis", "io", "report", "jobs"]
-QGIS_SIDE = [ROOT / "__init__.py", ROOT / "plugin.py", *sorted((ROOT / "algorithms").glob("*.py"))]
+QGIS_SIDE = [ROOT / "__init__.py", ROOT / "plugin.py", *sorted((ROOT / "algorithms").rglob("*.py"))]
 
 
 def imports(path):
@@ -69,7 +69,7 @@ def test_the_plugin_is_valid_for_qgis_3_22_and_for_qgis_4():
     for path in QGIS_SIDE:
         text = path.read_text(encoding="utf-8")
         assert not UNPORTABLE.search(text), path
-        assert text.count("QVariant") == 2 * (path.name == "layers.py"), (
+        assert text.count("QVariant") == 2 * (path.name == "layer_outputs.py"), (
             "only new_field may name it"
         )
 

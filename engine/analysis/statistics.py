@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import entr
 
+from ... import parameters as p
+from ..core.arguments import documented, setting
 from ..core.errors import GeoSimError, require_between, require_choice
 from ..core.grid import Grid
 from ..core.jit import compiled
@@ -41,13 +43,16 @@ def _update(values: np.ndarray, share: float, mean: np.ndarray, squares: np.ndar
         squares[i] += change * change * (1 - share)
 
 
+@documented(
+    statistics=f"Any of: {', '.join(STATISTICS)}. They are in the data's units.",
+)
 @dataclass(frozen=True)
 class CellStatistics:
-    """What to compute of continuous values. `quantiles` are fractions, such as 0.1 and 0.9."""
+    """What to compute of continuous values."""
 
     statistics: Sequence[str] = STATISTICS
-    quantiles: Sequence[float] = (0.05, 0.5, 0.95)
-    thresholds: Sequence[float] = ()
+    quantiles: Sequence[float] = setting(p.QUANTILES)
+    thresholds: Sequence[float] = setting(p.THRESHOLDS)
 
     def __post_init__(self) -> None:
         for name in self.statistics:
@@ -80,10 +85,8 @@ class CellStatistics:
         if self.quantiles:  # one sort is quicker than numpy's selection for each quantile
             ordered = np.sort(values.T.copy(), axis=1)
             for position in np.multiply(self.quantiles, len(values) - 1):
-                low, high = (
-                    ordered[:, int(position)].astype(float),
-                    ordered[:, int(np.ceil(position))],
-                )
+                low = ordered[:, int(position)].astype(float)
+                high = ordered[:, int(np.ceil(position))]
                 rows.append(low + position % 1 * (high - low))
         rows += [np.mean(values > np.float32(threshold), axis=0) for threshold in self.thresholds]
         return np.where(np.isnan(values).any(axis=0), np.nan, rows)

@@ -12,8 +12,10 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
+from ... import parameters as p
+from .arguments import check, documented
 from .blas import blas_controller, single_threaded_blas
-from .errors import Canceled, GeoSimError, require_between
+from .errors import Canceled, GeoSimError
 from .jit import on_compile
 from .scratch import release_scratch
 
@@ -29,12 +31,18 @@ def _core_count() -> int:
     return os.cpu_count() or 1
 
 
+@documented(
+    threads=p.THREADS,
+    on_info="Takes each line of the log. Default: the `geosim` logger.",
+    on_warning="Takes each warning. Default: the `geosim` logger.",
+    on_progress="Takes the finished fraction, from 0 to 1.",
+    is_canceled="Returns true to stop the job, which then raises `Canceled`.",
+    command="A command line that repeats the job, for tags and reports.",
+)
 class Task:
     """The link between one job and whoever started it.
 
-    Messages go to the `geosim` logger unless `on_info` and `on_warning` take them. `on_progress`
-    receives the finished fraction. The callbacks run one at a time, but on any thread.
-    `command` is a command line that repeats the job, for tags and reports.
+    The callbacks run one at a time, but on any thread. `notes` and `warnings` keep what was said.
     """
 
     def __init__(
@@ -49,7 +57,7 @@ class Task:
     ) -> None:
         self.command = command
         self.threads = threads or _core_count()
-        require_between("number of threads", self.threads, 1, 1024)
+        check(p.THREADS, self.threads)
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._on_info = on_info

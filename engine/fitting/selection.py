@@ -13,20 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.errors import require_choice
+from ... import parameters as p
+from ..core.arguments import Settings, documented, setting
 from ..core.samples import Samples
 from ..core.task import Task
 from ..kriging.small_systems import Whitener
 from ..kriging.trend import Basis, Trend
-from ..models.correlations import FAMILIES
 from ..models.covariance import CovarianceModel, Structure
 from ..models.experimental import Lags, experimental_variogram
 from ..models.formula import parse_variogram
 from ..models.least_squares import fit_least_squares
 from ..models.transforms import NormalScores, Transform
 
-MODELS = ("auto", *FAMILIES)
-FITS = ("auto", "likelihood", "least-squares")
 FEWEST_SAMPLES = 8
 
 _NEIGHBORS = 30
@@ -39,19 +37,16 @@ _STRONG = 3.0  # a further gain, for odds of 20 to 1
 _CANDIDATES = (("spherical", 0.0), ("exponential", 0.0), ("matern", 1.0), ("matern", 2.5))
 
 
+@documented()
 @dataclass(frozen=True)
-class Fitting:
-    """What may be fitted. By default a named `model` is fitted by least squares."""
+class Fitting(Settings):
+    """Which variogram models may be fitted, and how."""
 
-    model: str = "auto"
-    anisotropy: bool = True
-    fit: str = "auto"
-    lag_size: float | None = None
-    lag_count: int = 15
-
-    def __post_init__(self) -> None:
-        require_choice("model", self.model, MODELS)
-        require_choice("way to fit", self.fit, FITS)
+    model: str = setting(p.MODEL)
+    anisotropy: bool = setting(p.ANISOTROPY)
+    fit: str = setting(p.FIT)
+    lag_size: float | None = setting(p.LAG_SIZE)
+    lag_count: int = setting(p.LAGS)
 
     @property
     def lags(self) -> Lags:

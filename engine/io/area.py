@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ... import parameters as p
+from ..core.arguments import documented
 from ..core.errors import GeoSimError, require_positive
 from ..core.grid import Grid, round_size
 from ..core.samples import Samples
@@ -21,15 +23,20 @@ from .vectors import Polygons, cells_inside
 _DEFAULT_CELLS = 250  # along the longer side
 
 
+@documented(
+    cell_size=p.PIXEL_SIZE,
+    extent=f"(west, south, east, north), in map units or those of `extent_crs`. {p.EXTENT.help}",
+    mask=f"A path or a GeoDataFrame. {p.MASK.help}",
+    template=p.TEMPLATE,
+    crs=p.TARGET_CRS,
+    z_size=p.Z_SIZE,
+    z_min=p.Z_MIN,
+    z_max=p.Z_MAX,
+    extent_crs="The CRS of the extent. Default: the output's.",
+)
 @dataclass(frozen=True, eq=False)
 class Area:
-    """Where to compute. Whatever is left out follows from the mask, or else from the points.
-
-    `extent` is (west, south, east, north), in `extent_crs` or else the output's CRS. `cell_size`
-    is kept exactly, and the extent grows east and south to fit. `mask` is polygons: a path or a
-    GeoDataFrame. `template` is a raster whose grid and NoData the output takes. `z_size` makes the
-    grid 3-D.
-    """
+    """Where to compute. Whatever is left out follows from the mask, or else from the points."""
 
     cell_size: float | None = None
     extent: tuple[float, float, float, float] | None = None

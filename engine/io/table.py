@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,10 +46,17 @@ class Table:
     """
 
     columns: Mapping[str, Any]
-    coordinates: np.ndarray | None = None
+    coordinates: np.ndarray | Sequence[Sequence[float]] | None = None
     crs: str | None = None
     path: str | None = None
     decimal_mark: str | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of records."""
+        if self.coordinates is not None:
+            return len(self.coordinates)
+        return max(map(len, self.columns.values()), default=0)
 
     def name_of(self, field: str) -> str:
         """The column of that name, or else the only one that differs in case or spacing alone."""
@@ -73,8 +80,7 @@ class Table:
             if not np.isfinite(values).any():
                 raise GeoSimError(
                     f"'{field}' holds text such as '{unreadable[0][:40]}', and no numbers. Choose "
-                    "a "
-                    "numeric field."
+                    "a numeric field."
                 )
             task.warn(
                 f"Skipped {len(unreadable):,} entries of '{field}' that are no numbers, such as "

@@ -20,20 +20,6 @@ from ..core.task import Task
 from .numbers import decimal_mark, is_number, read_numbers, tidy
 from .table import Table, usual_name
 
-TABLE_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".txt",
-    ".dat",
-    ".gslib",
-    ".eas",
-    ".prn",
-    ".xyz",
-    ".xlsx",
-    ".xlsm",
-)
-
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

@@ -11,12 +11,13 @@ import numpy as np
 from rasterio import features
 from rasterio.transform import Affine
 
+from ...parameters import TABLE_SUFFIXES
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.task import Task
 from .crs import as_wkt, reproject
 from .table import Table
-from .text_tables import TABLE_SUFFIXES, read_table
+from .text_tables import read_table
 
 
 def _read_file(path: str | Path, layer: str | None = None) -> Any:

@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.errors import GeoSimError, require_between, require_choice, require_positive
+from ... import parameters as p
+from ..core.arguments import Settings, documented, setting
+from ..core.errors import GeoSimError
 from ..core.grid import Box, Grid
 from ..core.limits import require_memory
 from ..core.samples import Samples
@@ -20,8 +22,6 @@ from .segments import Segment, cheapest_size, cut_into_segments, expected_neighb
 from .support import Support
 from .system import System
 from .trend import FittedTrend
-
-NEIGHBORHOODS = ("auto", "all", "common", "adaptive", "directional", "moving")
 
 CHEAP_TO_SOLVE = 8000  # up to this many data, one system beats segments and can check them
 MOST_FOR_ALL = 20_000
@@ -35,29 +35,16 @@ _UNDERSTATEMENT = {"cardinal_sine": 4.0, "gaussian": 2.0}
 _CROWD = 220  # samples in and just around a segment that leave the first cap enough room
 
 
+@documented()
 @dataclass(frozen=True)
-class Neighborhood:
-    """How kriging picks its data.
+class Neighborhood(Settings):
+    """How kriging picks its data."""
 
-    `accuracy` is the largest difference from all-data kriging that is accepted, in percent of the
-    sill's square root. `overlap` and `segment_size` are in ranges; left out, they follow from the
-    accuracy. `neighbors` is the size of a moving neighborhood.
-    """
-
-    kind: str = "auto"
-    accuracy: float = 1.0
-    overlap: float | None = None
-    segment_size: float | None = None
-    neighbors: int = 32
-
-    def __post_init__(self) -> None:
-        require_choice("neighborhood", self.kind, NEIGHBORHOODS)
-        require_positive("accuracy", self.accuracy)
-        require_between("number of neighbors", self.neighbors, 1, 1024)
-        if self.overlap is not None:
-            require_between("overlap", self.overlap, 0, 1000)
-        if self.segment_size is not None:
-            require_positive("segment size", self.segment_size)
+    kind: str = setting(p.NEIGHBORHOOD)
+    accuracy: float = setting(p.ACCURACY)
+    overlap: float | None = setting(p.OVERLAP)
+    segment_size: float | None = setting(p.SEGMENT_SIZE)
+    neighbors: int = setting(p.MOVING_NEIGHBORS)
 
     def is_one_system(self, count: int) -> bool:
         is_free = self.kind == "auto" and self.overlap is None and self.segment_size is None

@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.errors import GeoSimError, require_choice
+from ... import parameters as p
+from ..core.arguments import check
+from ..core.errors import GeoSimError
 from ..core.grid import Box, Grid, box_shape
 from ..core.samples import Samples
 from ..core.task import Task
@@ -19,8 +21,6 @@ from .neighborhoods import Neighborhood
 from .support import Support
 from .system import System
 from .trend import Basis, FittedTrend, Trend, estimate_trend
-
-METHODS = ("ordinary", "simple", "universal", "bayesian")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class Prediction:
 
 def trend_for(method: str, trend: Trend | None, task: Task) -> Trend:
     """The trend that a method uses. Universal and Bayesian kriging default to a linear one."""
-    require_choice("kriging method", method, METHODS)
+    check(p.KRIGING_METHOD, method)
     trend = trend or Trend()
     if trend.order is None:
         trend = replace(

@@ -5,10 +5,14 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from ..core.errors import GeoSimError, require_between
+from ... import parameters as p
+from ..core.arguments import Settings, documented, setting
+from ..core.errors import GeoSimError
 from ..core.grid import Box, Grid, box_shape
 from ..core.samples import Samples
 from ..core.task import Task, chunks
@@ -22,32 +26,44 @@ _MOST_COVARIANCES = 1e10  # to compute while refining an estimate
 _SETTLED = 5e-4  # a change of the coefficients, over the standard deviation
 
 
+@documented(
+    covariates="What the mean depends on linearly, such as elevation. Each is a raster's path, or "
+    "a function from an array of (x, y, z) in map units to values, with NaN for unknown."
+)
 @dataclass(frozen=True)
-class Trend:
+class Trend(Settings):
     """The terms of the mean, and for Bayesian kriging the normal prior of their coefficients.
 
     The terms are a constant, the powers of the coordinates up to `order`, and the covariates, the
-    last two measured from their mean at the samples. A prior gives one number for each term.
-    A covariate is a raster's path, or a function of points.
+    last two measured from their mean at the samples.
     """
 
-    order: int | None = None
-    covariates: Sequence[Covariate] = ()
-    prior_mean: Sequence[float] | None = None
-    prior_stddev: Sequence[float] | None = None
-
-    def __post_init__(self) -> None:
-        require_between("trend order", self.order or 0, 0, 3)
+    order: int | None = setting(p.TREND_ORDER)
+    covariates: Sequence[str | Path | Covariate] = ()
+    prior_mean: Sequence[float] | None = setting(p.PRIOR_MEAN)
+    prior_stddev: Sequence[float] | None = setting(p.PRIOR_STDDEV)
 
     @property
     def is_constant(self) -> bool:
         return not self.order and not self.covariates
 
+    @property
+    def has_prior(self) -> bool:
+        return self.prior_mean is not None or self.prior_stddev is not None
+
+    def covariates_at(self, points: np.ndarray) -> list[np.ndarray]:
+        """Each covariate's values. A job has by now turned every path into a function."""
+        return [cast(Covariate, covariate)(points) for covariate in self.covariates]
+
+    def is_known_at(self, points: np.ndarray) -> np.ndarray:
+        known = np.ones(len(points), bool)
+        for values in self.covariates_at(points):
+            known &= np.isfinite(values)
+        return known
+
     def known_at(self, samples: Samples, task: Task) -> Samples:
         """The samples at which every covariate has a value."""
-        known = np.ones(len(samples), bool)
-        for covariate in self.covariates:
-            known &= np.isfinite(covariate(samples.points))
+        known = self.is_known_at(samples.points)
         if not known.any():
             raise GeoSimError(
                 "The covariate rasters do not overlap the points. Check their extent and CRS."
@@ -69,14 +85,13 @@ class Basis:
             for degree in range(1, (trend.order or 0) + 1)
             for product in itertools.combinations_with_replacement(axes, degree)
         ]
-        self._offsets = [float(np.mean(each(samples.points))) for each in trend.covariates]
+        self._offsets = [float(np.mean(each)) for each in trend.covariates_at(samples.points)]
         self.names = ["constant"] + ["".join("xyz"[i] for i in each) for each in self._products]
         self.names += [f"covariate {number + 1}" for number in range(len(self._offsets))]
         raw = self._raw(samples.points)
         self.scales = np.sqrt(np.mean(raw**2, axis=0))
-        self.scales[
-            self.scales <= 1e-12 * np.abs([0] * (1 + len(self._products)) + self._offsets)
-        ] = 0
+        sizes = np.r_[np.zeros(1 + len(self._products)), np.abs(self._offsets)]
+        self.scales[self.scales <= 1e-12 * sizes] = 0  # a covariate that varies by rounding alone
         if not trend.is_constant:
             samples.require(len(self.names) + 2, "This trend", "Use a lower order.")
             if not self.scales.all() or np.linalg.cond(raw / self.scales) > 1e7:
@@ -88,11 +103,11 @@ class Basis:
         self.at_samples = raw / self.scales
 
     def _raw(self, points: np.ndarray) -> np.ndarray:
-        centered = points - self._center
+        centered, covariates = points - self._center, self.trend.covariates_at(points)
         return np.column_stack(
             [np.ones(len(points))]
             + [centered[:, product].prod(axis=1) for product in self._products]
-            + [each(points) - offset for each, offset in zip(self.trend.covariates, self._offsets)]
+            + [values - offset for values, offset in zip(covariates, self._offsets)]
         )
 
     def __call__(self, points: np.ndarray) -> np.ndarray:

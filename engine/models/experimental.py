@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.errors import GeoSimError, require_between, require_positive
+from ... import parameters as p
+from ..core.arguments import Settings, check, setting
+from ..core.errors import GeoSimError
 from ..core.jit import compiled
 from ..core.samples import Samples
 from ..core.task import Task, chunks
@@ -30,16 +32,11 @@ class ExperimentalVariogram:
 
 
 @dataclass(frozen=True)
-class Lags:
+class Lags(Settings):
     """Bins (0, size], (size, 2 size] and so on. By default they span a third of the diagonal."""
 
-    size: float | None = None
-    count: int = 15
-
-    def __post_init__(self) -> None:
-        require_between("number of lags", self.count, 1, 1000)
-        if self.size is not None:
-            require_positive("lag size", self.size)
+    size: float | None = setting(p.LAG_SIZE)
+    count: int = setting(p.LAGS)
 
     def size_for(self, samples: Samples) -> float:
         return self.size or 0.33333 * samples.diagonal / self.count  # gstat's default, to the digit
@@ -57,7 +54,7 @@ def experimental_variogram(
     *,
     azimuth: float | None = None,
     dip: float = 0.0,
-    tolerance: float = 22.5,
+    tolerance: float = p.ANGLE_TOLERANCE.default,
     other_values: np.ndarray | None = None,
     weighted: bool = False,
     allow_empty: bool = False,
@@ -68,7 +65,7 @@ def experimental_variogram(
     samples' weights, which undoes clustering.
     """
     lags, task = lags or Lags(), task or Task()
-    require_between("angle tolerance", tolerance, 0, 90)
+    check(p.ANGLE_TOLERANCE, tolerance)
     size = float(lags.size_for(samples))
     weights = samples.weights if weighted and samples.weights is not None else np.ones(len(samples))
     other_values = samples.values if other_values is None else other_values

@@ -7,53 +7,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import GeoSimError, require_between, require_choice, require_positive
+from ... import parameters as p
+from ..core.arguments import Settings, documented, setting
+from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.samples import Samples, snap
 from ..core.streams import stream
 from ..core.task import Task
-from .annealing import REGULARIZATIONS, anneal, covariance_forms, penalty_terms, variograms
+from .annealing import anneal, covariance_forms, penalty_terms, variograms
 from .experimental import ExperimentalVariogram
 from .kernels import MOST_KERNEL_CELLS, Bands, Ellipsoid, Kernels
 from .variogram_map import VariogramMap
-
-STARTS = ("gaussian", "spherical")
 
 _ENOUGH_PAIRS = 30
 _COSTS_KEPT = 200
 
 
+@documented()
 @dataclass(frozen=True)
-class KernelFitting:
-    """`count` kernels of up to `bands` bands within `radius`, fitted at up to `lags` lags.
+class KernelFitting(Settings):
+    """How kernels are fitted to the data's variogram. The first shape is also the prior."""
 
-    Without a `lag_size` the lags widen outward, and sparse ones are joined. `bound` limits the
-    weights of a kernel of variance 1. `start` is the first shape, and the prior.
-    """
-
-    count: int = 30
-    radius: float | None = None
-    bands: int = 14
-    lags: int = 18
-    lag_size: float | None = None
-    anisotropy: bool = True
-    iterations: int = 6000
-    regularization: str = "none"
-    regularization_weight: float = 0.1
-    bound: float = 1.0
-    start: str = "gaussian"
-
-    def __post_init__(self) -> None:
-        require_between("number of kernels", self.count, 1, 1000)
-        require_between("number of bands", self.bands, 1, 50)
-        require_between("number of lags", self.lags, 1, 200)
-        require_between("number of iterations", self.iterations, 1, 1_000_000)
-        require_between("regularization weight", self.regularization_weight, 0, 1e9)
-        require_choice("regularization", self.regularization, REGULARIZATIONS)
-        require_choice("start", self.start, STARTS)
-        for name in ("radius", "lag_size", "bound"):
-            if getattr(self, name) is not None:
-                require_positive(name.replace("_", " "), getattr(self, name))
+    count: int = setting(p.KERNEL_COUNT)
+    radius: float | None = setting(p.RADIUS)
+    bands: int = setting(p.BANDS)
+    lags: int = setting(p.KERNEL_LAGS)
+    lag_size: float | None = setting(p.KERNEL_LAG_SIZE)
+    anisotropy: bool = setting(p.KERNEL_ANISOTROPY)
+    iterations: int = setting(p.ITERATIONS)
+    regularization: str = setting(p.REGULARIZATION)
+    regularization_weight: float = setting(p.REGULARIZATION_WEIGHT)
+    bound: float = setting(p.BOUND)
+    start: str = setting(p.START)
 
     def fit(self, scores: Samples, grid: Grid, seed: int, task: Task) -> Kernels:
         """Kernels for samples of variance 1 on the cells of a grid, or of its surroundings."""
@@ -76,9 +61,8 @@ class KernelFitting:
             ellipsoid, self.radius or _default_radius(ellipsoid, reach, task), self.bands
         )
         if self.lag_size is None:
-            edges = (
-                max(1.3 * reach, 2 * distances.min()) * np.linspace(0, 1, self.lags + 1)[1:] ** 1.6
-            )
+            longest = max(1.3 * reach, 2 * distances.min())
+            edges = longest * np.linspace(0, 1, self.lags + 1)[1:] ** 1.6
             lags = table.lags_within(distances, edges, 2 * _ENOUGH_PAIRS)
         else:
             lags = table.lags_within(distances, self.lag_size * np.arange(1, self.lags + 1))
@@ -87,7 +71,7 @@ class KernelFitting:
                 "No two points lie within the lags. Use a larger lag size or more lags."
             )
         target = table.averaged(lags, distances)
-        vertical = f", vertical ratio {ellipsoid.vertical_ratio:.3g}" * grid.is_3d
+        vertical = f", vertical ratio {ellipsoid.vertical_ratio:.3g}" if grid.is_3d else ""
         task.info(
             f"Kernels: radius {bands.edges[-1]:.4g}, {len(bands.edges)} bands, azimuth "
             f"{ellipsoid.azimuth:.0f}, ratio {ellipsoid.ratio:.2f}{vertical}; fitted at "
@@ -96,8 +80,7 @@ class KernelFitting:
         if sparse := np.count_nonzero(target.pairs < _ENOUGH_PAIRS):
             task.warn(
                 f"{sparse} of the {len(target.pairs)} lags have fewer than {_ENOUGH_PAIRS} pairs, "
-                "so "
-                "the kernels are poorly known there. Use wider lags, or more points."
+                "so the kernels are poorly known there. Use wider lags, or more points."
             )
         forms = covariance_forms(bands, table.offsets, lags, table.weights, task.part(0.5))
         kernels = self.anneal(bands, forms, target, seed, task.part(0.5))
@@ -109,11 +92,10 @@ class KernelFitting:
     ) -> Kernels:
         """The kernels whose variograms, given by `forms`, approach a target."""
         shape = bands.radii / bands.edges[-1]
-        start = bands.normalized(
-            np.exp(-2 * shape**2)
-            if self.start == "gaussian"
-            else 1.0 * (shape <= max(0.5, shape[1]))
-        )
+        if self.start == "gaussian":
+            start = bands.normalized(np.exp(-2 * shape**2))
+        else:  # a ball, whose autocorrelation is the spherical model
+            start = bands.normalized((shape <= max(0.5, shape[1])).astype(float))
         if start.max() > self.bound:
             raise GeoSimError(
                 f"The bound on the weights must be at least {start.max():.3g} for this radius."

@@ -65,8 +65,7 @@ class Bands:
         if self.ellipsoid.cells_within(self.edges[-1]) > MOST_KERNEL_CELLS:
             raise GeoSimError(
                 f"A kernel of radius {self.edges[-1]:g} has over {MOST_KERNEL_CELLS:,} cells. Use "
-                "a "
-                "smaller radius or larger cells."
+                "a smaller radius or larger cells."
             )
 
     @classmethod
@@ -111,9 +110,8 @@ class Bands:
     def spectrum(self, weights: np.ndarray, shape: tuple[int, ...], task: Task) -> np.ndarray:
         """The kernel's Fourier transform on a periodic array: real, as the kernel is symmetric."""
         periodic = np.zeros(shape, weights.dtype)
-        periodic[np.ix_(*(np.arange(-half, half + 1) for half in self.half_sizes))] = self.array(
-            weights
-        )
+        around_origin = np.ix_(*(np.arange(-half, half + 1) for half in self.half_sizes))
+        periodic[around_origin] = self.array(weights)
         return fourier.forward(periodic, shape, task).real.copy()
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import ndtr, ndtri
 
-from ..core.errors import GeoSimError, require_choice
+from ... import parameters as p
+from ..core.arguments import Settings, documented, setting
+from ..core.errors import GeoSimError
 from ..core.jit import compiled
 from ..core.samples import Samples
 from ..core.task import Task, chunks
 from .declustering import declustered
-
-TRANSFORMS = ("normal-score", "log", "none")
 
 _SCORE_LIMIT = 6.0
 _TABLE_SIZE = 1 << 14
@@ -97,18 +97,19 @@ class NormalScores(Transform):
         _integrate(self._table, nodes, weights / weights.sum(), mean, variance)
 
 
+@documented()
 @dataclass(frozen=True)
-class Distribution:
+class Distribution(Settings):
     """How the values are weighted and transformed, and the known mean of the result if any."""
 
-    transform: str = "normal-score"
-    decluster: bool = True
-    minimum: float | None = None
-    maximum: float | None = None
-    mean: float | None = None
+    transform: str = setting(p.TRANSFORM)
+    decluster: bool = setting(p.DECLUSTER)
+    minimum: float | None = setting(p.MINIMUM)
+    maximum: float | None = setting(p.MAXIMUM)
+    mean: float | None = setting(p.MEAN)
 
     def __post_init__(self) -> None:
-        require_choice("transform", self.transform, TRANSFORMS)
+        super().__post_init__()
         if self.mean is not None and not np.isfinite(self.mean):
             raise GeoSimError(f"The mean must be a finite number, not {self.mean}.")
 

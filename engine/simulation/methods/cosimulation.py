@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from ...core.errors import GeoSimError, require_between
 from ...core.task import Task
+from ...fitting.joint_selection import fit_coregionalization
 from ...fitting.stability import stable_on_data, stable_on_grid, warn_if_unstructured
-from ...kriging.cokriging import Cokriger, fit_coregionalization, require_few_values
+from ...kriging.cokriging import Cokriger, require_few_values
 from ...kriging.trend import Covariate
 from ...models.coregionalization import Coregionalization
 from ..conditioning import PointExtension
@@ -27,7 +29,7 @@ MOST_FIELDS = 8
 class Cosimulation(Sequential):
     """Several fields under a linear model of coregionalization, or one guided by `secondary`."""
 
-    secondary: Covariate | None = None
+    secondary: Any = None
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         if len(problem.fields) > 1:

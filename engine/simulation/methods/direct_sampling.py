@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.errors import GeoSimError, require_between
+from .... import parameters as p
+from ...core.arguments import Settings, documented, setting
+from ...core.errors import GeoSimError
 from ...core.grid import Grid
 from ...core.jit import compiled
 from ...core.samples import MOST_CLASSES, Samples, snap
@@ -25,27 +27,19 @@ _OUTSIDE = 1e6  # unlike every value
 _MARGIN = 32  # cells around the grid within which samples still count
 
 
+@documented(
+    image="The training image, with the axes (row, column) or (level, row, column), and NaN where "
+    "it has no value. Its cells stand for the grid's, one to one."
+)
 @dataclass(frozen=True, eq=False)
-class DirectSampling:
-    """`image` has the axes (level, row, column), and NaN where it has no value. Its cells stand
-    for the grid's, one to one.
-
-    A place matches if the mean difference over the `neighbors` is at most `threshold`: the share
-    of differing classes, or for continuous values the difference over their range. After
-    `scan_fraction` of the image, the best place so far is taken. `categorical` is by default
-    true for an image of few whole numbers.
-    """
+class DirectSampling(Settings):
+    """Multiple-point simulation of the patterns in a training image."""
 
     image: np.ndarray
-    categorical: bool | None = None
-    neighbors: int = 32
-    threshold: float = 0.05
-    scan_fraction: float = 0.25
-
-    def __post_init__(self) -> None:
-        require_between("number of neighbors", self.neighbors, 1, 256)
-        require_between("threshold", self.threshold, 0, 1)
-        require_between("scan fraction", self.scan_fraction, 1e-6, 1)
+    categorical: bool | None = setting(p.CATEGORICAL)
+    neighbors: int = setting(p.PATTERN_NEIGHBORS)
+    threshold: float = setting(p.MISMATCH)
+    scan_fraction: float = setting(p.SCAN_FRACTION)
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         problem.refuse_trend("Direct sampling")

@@ -10,8 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
+from .... import parameters as p
 from ...core import fourier
-from ...core.errors import GeoSimError, require_choice
+from ...core.arguments import Settings, documented, setting
+from ...core.errors import GeoSimError
 from ...core.samples import Samples, snap
 from ...core.streams import stream
 from ...core.task import Task, chunks
@@ -24,8 +26,6 @@ from ...models.transforms import NormalScores
 from ..driver import Problem, Simulation, Variable
 from ..gaussian import Scores, constant_mean, restore, trend_surface, unconditional_mean
 from ..generators.circulant import draw_periodic
-
-KERNEL_CONDITIONINGS = ("auto", "kriging", "none")
 
 _MOST_FACTORED = 2200  # samples; more are solved by iteration
 _TOLERANCE = 1e-3
@@ -51,16 +51,18 @@ def standardized(
     return scores, trend, deviation, values.with_values(residuals / deviation)
 
 
+@documented(
+    kernels="From `fit_kernels` or `read_kernels`. Their cell size becomes the default. Default: "
+    "fitted to the data.",
+    fitting="How to fit the kernels, if none are given.",
+)
 @dataclass(frozen=True, eq=False)
-class KernelSimulation:
-    """Each realization draws one of the `kernels`, which are fitted to the data if not given."""
+class KernelSimulation(Settings):
+    """Each realization smooths fresh noise with one of a set of kernels. It needs no variogram."""
 
     kernels: Kernels | None = None
     fitting: KernelFitting = field(default_factory=KernelFitting)
-    conditioning: str = "auto"
-
-    def __post_init__(self) -> None:
-        require_choice("conditioning", self.conditioning, KERNEL_CONDITIONINGS)
+    conditioning: str = setting(p.KERNEL_CONDITIONING)
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         grid, kernels, seed = problem.grid, self.kernels, problem.seed

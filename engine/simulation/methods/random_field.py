@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.errors import GeoSimError, require_choice
+from .... import parameters as p
+from ...core.arguments import Settings, documented, setting
+from ...core.errors import GeoSimError
 from ...core.grid import Grid
 from ...core.streams import stream
 from ...core.task import Task, chunks
@@ -21,18 +23,15 @@ from ..generators.circulant import fft_generator
 from ..generators.turning_bands import TurningBands
 from ..generators.waves import add_waves
 
-GENERATORS = ("fft", "lu", "turning-bands", "spectral")
 MOST_LU_CELLS = 12_000
 
 
+@documented()
 @dataclass(frozen=True)
-class RandomField:
-    """A field by `fft`, `lu`, `turning-bands` or the `spectral` method, conditioned by kriging."""
+class RandomField(Settings):
+    """A Gaussian field that is drawn at once, and conditioned by kriging."""
 
-    method: str = "fft"
-
-    def __post_init__(self) -> None:
-        require_choice("method", self.method, GENERATORS)
+    method: str = setting(p.GENERATOR)
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         grid = problem.grid

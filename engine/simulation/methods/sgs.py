@@ -8,31 +8,25 @@ from typing import Any
 
 import numpy as np
 
-from ...core.errors import require_between, require_choice
+from .... import parameters as p
+from ...core.arguments import documented, setting
 from ...core.grid import Grid
 from ...core.task import Task
 from ...models.covariance import CovarianceModel
 from ..driver import Problem, Simulation, fill_noise
 from ..gaussian import GaussianField
-from ..plans.sequence import MOST_NEIGHBORS, Sequencer, Sequential
-
-CONDITIONINGS = ("auto", "kriging", "sequential")
-GROUPINGS = ("multigrid", "blocks")
+from ..plans.sequence import Sequencer, Sequential
 
 _SCREEN_BADLY = ("gaussian", "cardinal_sine", "hyperbolic")
 _ACCEPTED_SFN = 0.05
 
 
+@documented()
 @dataclass(frozen=True)
 class Sgs(Sequential):
-    """`conditioning` is by `kriging`, whose ensemble mean is the kriging map, or `sequential`,
-    with the samples among each node's neighbors."""
+    """Sequential Gaussian simulation: the usual choice for a measured quantity."""
 
-    conditioning: str = "auto"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("conditioning", self.conditioning, CONDITIONINGS)
+    conditioning: str = setting(p.CONDITIONING)
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         field, grid = GaussianField(problem, task.part(0.4)), problem.grid
@@ -86,19 +80,14 @@ class Sgs(Sequential):
             )
 
 
+@documented()
 @dataclass(frozen=True)
 class Gsgs(Sgs):
     """Generalized SGS (Dimitrakopoulos and Luo 2004): a group of nodes shares one neighborhood and
-    one factorization. Groups are blocks of about `group_size` nodes of each `multigrid` level, or
-    contiguous `blocks` of the grid. The default size is 0.8 of the neighborhood."""
+    one factorization. Groups are blocks within each multigrid level, or contiguous blocks."""
 
-    group_size: int | None = None
-    grouping: str = "multigrid"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("grouping", self.grouping, GROUPINGS)
-        require_between("group size", self.groups[0], 1, MOST_NEIGHBORS)
+    group_size: int | None = setting(p.GROUP_SIZE)
+    grouping: str = setting(p.GROUPING)
 
     @property
     def groups(self) -> tuple[int, str]:

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .... import parameters as p
+from ...core.arguments import documented, setting
 from ...core.errors import GeoSimError, require_between
 from ...core.grid import Grid
 from ...core.samples import MOST_CLASSES, Samples, snap
@@ -26,23 +28,17 @@ _FEWEST_TO_STEER = 30
 _DEFAULT_CUTS = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
+@documented()
 @dataclass(frozen=True)
 class Sis(Sequential):
-    """Simulates classes, or continuous values cut at `thresholds` (by default five quantiles).
+    """Sequential indicator simulation of classes, or of continuous values cut at thresholds.
 
-    `proportions` are the wanted shares of the classes, or of the intervals between thresholds; by
-    default the declustered data's. A realization is steered to within about `tolerance` percentage
-    points of them; 100 leaves it free.
     The variogram is one formula for all indicators, or one for each, separated by semicolons.
     """
 
-    thresholds: Sequence[float] | None = None
-    proportions: Sequence[float] | None = None
-    tolerance: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_between("tolerance", self.tolerance, 0, 100)
+    thresholds: Sequence[float] | None = setting(p.CUTS)
+    proportions: Sequence[float] | None = setting(p.PROPORTIONS)
+    tolerance: float = setting(p.TOLERANCE)
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         grid, samples = problem.grid, problem.samples

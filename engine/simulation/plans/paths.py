@@ -12,8 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-PATHS = ("lattice", "multigrid", "random")
-
 ALL_NODES = np.eye(3, dtype=int)
 
 

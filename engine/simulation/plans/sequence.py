@@ -9,7 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.errors import GeoSimError, require_between, require_choice
+from .... import parameters as p
+from ...core.arguments import Settings, documented, setting
+from ...core.errors import GeoSimError
 from ...core.grid import Grid
 from ...core.lanes import LANES
 from ...core.streams import stream
@@ -17,29 +19,25 @@ from ...core.task import Task
 from ...models.covariance import CovarianceModel
 from .groups import HardData, Ranking
 from .lattice import plan_level
-from .paths import PATHS, Level, block_members, multigrid_levels, stages
+from .paths import Level, block_members, multigrid_levels, stages
 from .plan import Plan
 from .search import steps_of
 
-MOST_NEIGHBORS = 1024
 _KEPT_BYTES = 1e9
 
 
+@documented()
 @dataclass(frozen=True)
-class Sequential:
-    """Realizations take `paths` distinct paths in turn. The first `switch_level` levels of the
-    multigrid get a new random order in every realization."""
+class Sequential(Settings):
+    """The path and neighborhood of a sequential method."""
 
-    neighbors: int = 32
-    path: str = "lattice"
-    paths: int = 1
-    switch_level: int = 0
+    neighbors: int = setting(p.NEIGHBORS)
+    path: str = setting(p.PATH)
+    paths: int = setting(p.PATHS)
+    switch_level: int = setting(p.SWITCH_LEVEL)
 
     def __post_init__(self) -> None:
-        require_between("number of neighbors", self.neighbors, 1, MOST_NEIGHBORS)
-        require_choice("path", self.path, PATHS)
-        require_between("number of paths", self.paths, 1, 1_000_000)
-        require_between("switch level", self.switch_level, 0, 100)
+        super().__post_init__()
         if self.switch_level and self.path == "random":
             raise GeoSimError(
                 "The random path has no levels to switch at. Set the switch level to 0, or choose "

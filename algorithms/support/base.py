@@ -6,18 +6,15 @@ import traceback
 from pathlib import Path
 from typing import Any
 
-from qgis.core import (
-    QgsMessageLog,
-    QgsProcessingAlgorithm,
-    QgsProcessingException,
-    QgsProcessingParameterDefinition,
-)
+from qgis.core import QgsMessageLog, QgsProcessingAlgorithm, QgsProcessingException
 from qgis.PyQt.QtGui import QIcon
 
-from .installation import import_engine, unusable_message
-from .parameters import tr
+from ...parameters import Parameter
+from .definitions import Output, define_output, define_parameter, tr
+from .installation import unusable_message
+from .lazy_engine import engine
+from .raw_values import problem_with
 from .run import Run
-from .values import problem_with
 
 SIMULATION = "Simulation"
 KRIGING = "Kriging and variograms"
@@ -25,7 +22,7 @@ ANSWERS = "Answers from realizations"
 SETTINGS = "Check simulation settings"
 TOOLS = "Data and installation"
 
-_ICONS = {
+SECTIONS = {  # with their icons
     SIMULATION: "geosim",
     KRIGING: "variogram",
     ANSWERS: "summary",
@@ -40,10 +37,8 @@ class Algorithm(QgsProcessingAlgorithm):
     title = ""
     section = SIMULATION
     keywords = ""
-
-    def declare(self) -> list[Any]:
-        """The parameters, and the outputs that are no files."""
-        raise NotImplementedError
+    inputs: tuple[Parameter[Any], ...] = ()
+    outputs: tuple[Output, ...] = ()
 
     def compute(self, run: Run) -> dict[str, Any]:
         """Call the engine, and return the outputs that are no files."""
@@ -69,7 +64,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return "\n".join(tr(" ".join(paragraph.split())) for paragraph in paragraphs)
 
     def svgIconPath(self) -> str:
-        return str(Path(__file__).parents[1] / "icons" / f"{_ICONS[self.section]}.svg")
+        return str(Path(__file__).parents[2] / "icons" / f"{SECTIONS[self.section]}.svg")
 
     def icon(self) -> QIcon:
         return QIcon(self.svgIconPath())
@@ -78,12 +73,10 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, config: Any = None) -> None:
-        for item in self.declare():
-            (
-                self.addParameter
-                if isinstance(item, QgsProcessingParameterDefinition)
-                else self.addOutput
-            )(item)
+        for parameter in self.inputs:
+            self.addParameter(define_parameter(parameter))
+        for output in self.outputs:
+            self.addOutput(define_output(output))
 
     def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
         for definition in self.parameterDefinitions():
@@ -108,7 +101,6 @@ class Algorithm(QgsProcessingAlgorithm):
 
 
 def _explain(error: Exception) -> str:
-    engine = import_engine()
     if isinstance(error, engine.Canceled):
         return "Canceled. No file was left half written."
     if isinstance(error, engine.GeoSimError):

@@ -31,10 +31,9 @@ def inspect(name: str) -> Package:
     try:
         return Package(name, str(getattr(importlib.import_module(name), "__version__", "unknown")))
     except Exception as error:  # a numba built for another numpy raises SystemError, or worse
-        is_missing = isinstance(error, ModuleNotFoundError) and error.name == name
-        return Package(
-            name, None, "missing" if is_missing else f"broken ({type(error).__name__}: {error})"
-        )
+        if isinstance(error, ModuleNotFoundError) and error.name == name:
+            return Package(name, None, "missing")
+        return Package(name, None, f"broken ({type(error).__name__}: {error})")
 
 
 def install_steps(names: list[str], platform: str = sys.platform) -> str:
@@ -42,14 +41,15 @@ def install_steps(names: list[str], platform: str = sys.platform) -> str:
     numpy = inspect("numpy").version
     wanted = " ".join([*names, f'"numpy=={numpy}"'] if numpy else names)
     pip = f"-m pip install --user --upgrade {wanted}"
+    packaged = [f"python3-{name}" for name in names]
     if (Path(sys.prefix) / "conda-meta").exists():
         steps = f"In the conda environment of QGIS, run:\n    conda install -c conda-forge {wanted}"
     elif platform == "win32":
         steps = (
-            "Open the OSGeo4W Shell from the QGIS folder of the Start menu, and run:\n    python "
-            f"{pip}\n"
+            "Open the OSGeo4W Shell from the QGIS folder of the Start menu, and run:\n"
+            f"    python {pip}\n"
             "If you installed QGIS with OSGeo4W Setup, you can instead select "
-            f"{', '.join(f'python3-{name}' for name in names)} there."
+            f"{', '.join(packaged)} there."
         )
     elif platform == "darwin":
         folders = (Path(sys.executable).parent, Path(sys.prefix) / "bin")
@@ -66,8 +66,8 @@ def install_steps(names: list[str], platform: str = sys.platform) -> str:
         steps = f"In a terminal, run:\n    flatpak run --command=python3 {app} {pip}"
     elif shutil.which("apt-get"):
         steps = (
-            "In a terminal, run:\n    sudo apt-get install "
-            f"{' '.join(f'python3-{name}' for name in names)}\n"
+            "In a terminal, run:\n"
+            f"    sudo apt-get install {' '.join(packaged)}\n"
             "If that does not help, or you have no root rights:\n"
             f"    /usr/bin/python3 {pip} --break-system-packages\n"
             "Start QGIS outside any virtual environment, which would hide these packages."
@@ -82,8 +82,7 @@ def unusable_message(error: Exception) -> str:
     if not failing:
         return (
             f"GeoSim cannot start ({type(error).__name__}: {error}). Its packages may not suit "
-            "each "
-            f"other. {install_steps(['numba', 'rasterio'])}"
+            f"each other. {install_steps(['numba', 'rasterio'])}"
         )
     problems = "; ".join(f"{package.name} is {package.problem}" for package in failing)
     steps = install_steps([package.name for package in failing])
@@ -92,6 +91,6 @@ def unusable_message(error: Exception) -> str:
 
 def import_engine() -> Any:
     try:
-        return importlib.import_module("..engine", __package__)
+        return importlib.import_module("...engine", __package__)
     except Exception as error:
         raise QgsProcessingException(unusable_message(error)) from None

@@ -15,20 +15,8 @@ from qgis.core import (
     QgsProperty,
 )
 
-# The engine's own list, repeated because dialogs must open without it. A test compares them.
-TABLE_SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".txt",
-    ".dat",
-    ".gslib",
-    ".eas",
-    ".prn",
-    ".xyz",
-    ".xlsx",
-    ".xlsm",
-)
+from ...parameters import TABLE_SUFFIXES
+
 TRUTH = {
     "true": True,
     "yes": True,
@@ -58,11 +46,9 @@ def is_table_file(value: Any) -> bool:
 
 
 def wkt_of(crs: QgsCoordinateReferenceSystem) -> str | None:
-    return (
-        crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL)
-        if crs.isValid()
-        else None
-    )
+    if not crs.isValid():
+        return None
+    return str(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL))
 
 
 def problem_with(definition: Any, value: Any, context: Any) -> str | None:
@@ -70,23 +56,19 @@ def problem_with(definition: Any, value: Any, context: Any) -> str | None:
     kind = definition.type()
     if is_blank(value):
         is_optional = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagOptional
-        return (
-            None
-            if is_optional or not is_blank(definition.defaultValue())
-            else "this must be given."
-        )
-    if isinstance(value, QgsProperty) or (definition.name() == "INPUT" and is_table_file(value)):
+        has_default = not is_blank(definition.defaultValue())
+        return None if is_optional or has_default else "this must be given."
+    is_table = kind in ("source", "file") and is_table_file(value)  # which the engine reads
+    if isinstance(value, QgsProperty) or is_table:
         return None
     if kind == "number":
         return _problem_with_number(definition, value)
     if kind == "boolean":
         return None if str(value).lower() in TRUTH else f"give true or false, not '{value}'."
     if kind == "enum":
-        return (
-            None
-            if str(value) in definition.options()
-            else f"choose one of {', '.join(definition.options())}, not '{value}'."
-        )
+        if str(value) in definition.options():
+            return None
+        return f"choose one of {', '.join(definition.options())}, not '{value}'."
     if kind in ("string", "field") or (kind == "crs" and not isinstance(value, str)):
         return None
     if kind == "crs" and not (
@@ -97,12 +79,9 @@ def problem_with(definition: Any, value: Any, context: Any) -> str | None:
         return f"'{value}' is no known CRS. Give a code such as EPSG:28992."
     if definition.checkValueIsAcceptable(value, context):
         return None
-    hint = (
-        "Give xmin,xmax,ymin,ymax, and optionally [EPSG:code]."
-        if kind == "extent"
-        else "Check that it exists and is of the right kind."
-    )
-    return f"QGIS cannot use '{value}'. {hint}"
+    if kind == "extent":
+        return f"QGIS cannot use '{value}'. Give xmin,xmax,ymin,ymax, and optionally [EPSG:code]."
+    return f"QGIS cannot use '{value}'. Check that it exists and is of the right kind."
 
 
 def _problem_with_number(definition: Any, value: Any) -> str | None:

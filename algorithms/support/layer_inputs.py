@@ -1,0 +1,138 @@
+"""Carrying features from QGIS to the engine."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qgis.core import (
+    QgsFeature,
+    QgsFeatureRequest,
+    QgsGeometry,
+    QgsPoint,
+    QgsProcessingException,
+    QgsProcessingFeatureSourceDefinition,
+    QgsWkbTypes,
+)
+
+from ... import parameters as p
+from .lazy_engine import engine
+from .raw_values import is_blank, is_table_file, wkt_of
+from .run import Run
+
+_NOWHERE = (math.nan,) * 3
+
+
+class TableFile(NamedTuple):
+    path: str
+    sheet: str | None = None
+
+
+class Features:
+    """A feature source: all of a layer's features, or the selected ones."""
+
+    def __init__(self, run: Run, parameter: p.Layer) -> None:
+        self._run, self._parameter = run, parameter
+        # Invalid rings do no harm here, and should not stop a run.
+        check = run.context.invalidGeometryCheck()
+        run.context.setInvalidGeometryCheck(QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)
+        self.source = run.algorithm.parameterAsSource(run.raw, parameter.key, run.context)
+        run.context.setInvalidGeometryCheck(check)
+        if self.source is None:
+            raise QgsProcessingException(
+                f"QGIS cannot open {parameter.key}, '{run[parameter]}'. Check the path."
+            )
+        self.kind = QgsWkbTypes.geometryType(self.source.wkbType())
+        self._crs, self._path = wkt_of(self.source.sourceCrs()), run.address(parameter).get("path")
+
+    def __iter__(self) -> Iterator[QgsFeature]:
+        return self._fetch(QgsFeatureRequest())
+
+    def _fetch(self, request: QgsFeatureRequest) -> Iterator[QgsFeature]:
+        for count, feature in enumerate(self.source.getFeatures(request)):
+            if count % 1000 == 0:
+                self._run.task.check()
+            yield feature
+
+    def column(self, name: str) -> list[Any]:
+        fields = self.source.fields()
+        if fields.lookupField(name) < 0:
+            raise QgsProcessingException(
+                f"There is no field '{name}'. Choose one of: {', '.join(fields.names())}."
+            )
+        return [_plain(feature[name]) for feature in self]
+
+    def polygons(self) -> engine.Polygons:
+        shapes = [
+            json.loads(feature.geometry().asJson(17)) if feature.hasGeometry() else None
+            for feature in self
+        ]
+        return engine.Polygons.from_geojson(shapes, self._crs, self._path)
+
+    def table(self) -> engine.Table:
+        """A record for each point, with the fields that the run names."""
+        if self.kind in (
+            QgsWkbTypes.GeometryType.LineGeometry,
+            QgsWkbTypes.GeometryType.PolygonGeometry,
+        ):
+            raise QgsProcessingException(
+                f"{self._parameter.key} holds lines or polygons. Use points, such as their "
+                "centroids."
+            )
+        has_geometry = self.kind != QgsWkbTypes.GeometryType.NullGeometry
+        names, named = self.source.fields().names(), self._named_fields()
+        if has_geometry and set(named) <= set(names):  # else the engine must look among them all
+            names = named
+        indices = [self.source.fields().indexOf(name) for name in names]
+        records, coordinates = [], []
+        for feature in self._fetch(QgsFeatureRequest().setSubsetOfAttributes(indices)):
+            record = [_plain(feature[index]) for index in indices]
+            for place in _places(feature.geometry()):
+                records.append(record)
+                coordinates.append(place)
+        columns = {name: [each[place] for each in records] for place, name in enumerate(names)}
+        return engine.Table(columns, coordinates if has_geometry else None, self._crs, self._path)
+
+    def _named_fields(self) -> list[str]:
+        names: list[str] = []
+        for parameter in self._run.declared.values():
+            if isinstance(parameter, p.Field) and parameter.of == self._parameter.key:
+                names += filter(None, [self._run[parameter]])
+            elif isinstance(parameter, p.Fields):
+                names += self._run[parameter]
+        return list(dict.fromkeys(names))
+
+
+def table_file(run: Run, parameter: p.Layer) -> TableFile | None:
+    """The plain table file that a source is, if it is one. The engine reads those better."""
+    value, layer = run.raw[parameter.key], run.layer(parameter)
+    if layer is not None and layer.isSpatial():
+        return None
+    if is_table_file(value):
+        return TableFile(value)
+    if layer is None or layer.providerType() != "ogr":
+        return None
+    is_part = isinstance(value, QgsProcessingFeatureSourceDefinition) or layer.subsetString()
+    address = run.address(parameter)
+    if is_part or layer.isModified() or not is_table_file(address.get("path")):
+        return None
+    is_workbook = "xls" in Path(address["path"]).suffix.lower()
+    return TableFile(address["path"], address.get("layerName") if is_workbook else None)
+
+
+def _places(geometry: QgsGeometry) -> list[tuple[float, ...]]:
+    shape = geometry.constGet()
+    if isinstance(shape, QgsPoint):
+        return [(shape.x(), shape.y(), shape.z())]
+    if geometry.type() != QgsWkbTypes.GeometryType.PointGeometry:
+        return [_NOWHERE]
+    return [(point.x(), point.y(), point.z()) for point in geometry.vertices()] or [_NOWHERE]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, (float, int, str)):
+        return value
+    return None if is_blank(value) else str(value)

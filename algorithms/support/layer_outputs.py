@@ -1,0 +1,152 @@
+"""Writing the engine's columns as a vector layer."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from qgis.core import (
+    Qgis,
+    QgsCoordinateReferenceSystem,
+    QgsFeature,
+    QgsField,
+    QgsFields,
+    QgsGeometry,
+    QgsPoint,
+    QgsProcessingException,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+    QgsWkbTypes,
+)
+from qgis.PyQt import QtCore, sip
+
+from ... import parameters as p
+from .layer_inputs import Features
+from .lazy_engine import engine
+from .run import Run
+
+Columns = Mapping[str, Any]  # each a list or an array
+
+
+class _Shapes(NamedTuple):
+    """The geometries of a new layer, each with the attributes that come before the new columns."""
+
+    rows: Iterable[tuple[QgsGeometry, list[Any]]]
+    kind: Any
+    crs: QgsCoordinateReferenceSystem
+    fields: QgsFields
+
+
+def write_table(run: Run, output: p.NewLayer, columns: Columns) -> dict[str, Any]:
+    rows: Iterable[tuple[QgsGeometry, list[Any]]] = itertools.repeat((QgsGeometry(), []))
+    kind, crs = QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
+    return _write(run, output, columns, _Shapes(rows, kind, crs, QgsFields()))
+
+
+def write_points(
+    run: Run, output: p.NewLayer, columns: Columns, coordinates: Any, crs: str | None, with_z: bool
+) -> dict[str, Any]:
+    def rows() -> Iterator[tuple[QgsGeometry, list[Any]]]:
+        for place in coordinates:
+            numbers = [float(each) for each in place[: 3 if with_z else 2]]
+            is_located = all(map(math.isfinite, numbers[:2]))
+            yield QgsGeometry(QgsPoint(*numbers)) if is_located else QgsGeometry(), []
+
+    kind = QgsWkbTypes.Type.PointZ if with_z else QgsWkbTypes.Type.Point
+    system = QgsCoordinateReferenceSystem.fromWkt(crs or "")
+    return _write(run, output, columns, _Shapes(rows(), kind, system, QgsFields()))
+
+
+def write_features(
+    run: Run, output: p.NewLayer, columns: Columns, features: Features
+) -> dict[str, Any]:
+    """The features with their own attributes, and then the columns."""
+    source = features.source
+    rows = ((feature.geometry(), feature.attributes()) for feature in features)
+    shapes = _Shapes(rows, source.wkbType(), source.sourceCrs(), source.fields())
+    return _write(run, output, columns, shapes)
+
+
+def new_field(name: str, is_text: bool = False) -> QgsField:
+    if Qgis.QGIS_VERSION_INT >= 33800:
+        return QgsField(
+            name, QtCore.QMetaType.Type.QString if is_text else QtCore.QMetaType.Type.Double
+        )
+    return QgsField(name, QtCore.QVariant.String if is_text else QtCore.QVariant.Double)
+
+
+def _write(run: Run, output: p.NewLayer, columns: Columns, shapes: _Shapes) -> dict[str, Any]:
+    """Write the output if it is asked for, and return where it is."""
+    destination = run[output]
+    if destination is None:
+        return {}
+    fields = QgsFields(shapes.fields)
+    for wanted, cells in columns.items():
+        name = wanted
+        # GeoPackage reserves 'fid' for unique whole numbers.
+        while name.lower() in map(str.lower, [*fields.names(), "fid"]):
+            name += "_2"
+        if name != wanted:
+            run.task.warn(f"The field name '{wanted}' is taken, so the new field is '{name}'.")
+        fields.append(new_field(name, any(isinstance(cell, str) for cell in cells)))
+
+    def fill(sink: Any) -> None:
+        for cells, (geometry, attributes) in zip(zip(*columns.values()), shapes.rows):
+            run.task.check()
+            feature = QgsFeature(fields)
+            feature.setGeometry(geometry)
+            feature.setAttributes([*attributes, *map(_attribute, cells)])
+            if not sink.addFeature(feature):
+                raise QgsProcessingException(
+                    f"{output.key} could not be written: {sink.lastError()}. Check that the disk "
+                    "is not full."
+                )
+
+    arguments, suffix = (run.raw, output.key, run.context), Path(destination).suffix
+    driver = QgsVectorFileWriter.driverForExtension(suffix) if suffix else ""
+    if not driver:  # a temporary layer or a database
+        sink, address = run.algorithm.parameterAsSink(*arguments, fields, shapes.kind, shapes.crs)
+        fill(sink)
+        return {output.key: address}
+
+    path = run.algorithm.parameterAsOutputLayer(*arguments).removesuffix(suffix) + suffix
+    with engine.staged_files() as staging:
+        staged = str(staging.stage(path))
+        writer = QgsVectorFileWriter.create(
+            staged,
+            fields,
+            shapes.kind,
+            shapes.crs,
+            run.context.transformContext(),
+            _options(driver),
+        )
+        try:
+            if writer.hasError():
+                raise QgsProcessingException(
+                    f"{path} could not be created: {writer.errorMessage()}"
+                )
+            fill(writer)
+        finally:
+            sip.delete(writer)  # which closes the file
+        if QgsVectorLayer(staged, "", "ogr").featureCount() < max(map(len, columns.values())):
+            raise QgsProcessingException(
+                f"{path} could not be written whole. Check that the disk is not full."
+            )
+    return {output.key: path}
+
+
+def _options(driver: str) -> Any:
+    options = QgsVectorFileWriter.SaveVectorOptions()
+    options.driverName, options.fileEncoding = driver, "UTF-8"
+    options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
+    options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(driver)
+    return options
+
+
+def _attribute(cell: Any) -> Any:
+    if cell is None or isinstance(cell, str):
+        return cell
+    return float(cell) if math.isfinite(cell) else None

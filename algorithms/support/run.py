@@ -1,0 +1,149 @@
+"""One run of an algorithm: its parameters as plain Python values, and its link to the engine."""
+
+from __future__ import annotations
+
+import os
+import secrets
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar, cast
+
+from qgis.core import (
+    QgsProcessingException,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProviderRegistry,
+)
+
+from ... import parameters as p
+from .command import command_line
+from .lazy_engine import engine
+from .reading import read_value, whole_layer
+
+Value = TypeVar("Value")
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    """Processing does not look for the style file that the engine writes beside a raster."""
+
+    alive: ClassVar[list[_Styler]] = []  # QGIS holds no Python reference to one
+
+    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
+        layer.loadNamedStyle(str(Path(layer.source()).with_suffix(".qml")))
+        layer.triggerRepaint()
+
+
+class Run:
+    """`run[parameter]` is its value. To ask for one that the algorithm lacks is an error."""
+
+    def __init__(self, algorithm: Any, raw: dict[str, Any], context: Any, feedback: Any) -> None:
+        self.algorithm, self.raw = algorithm, dict(raw)
+        self.context, self.feedback = context, feedback
+        self.declared: dict[str, p.Parameter[Any]] = {each.key: each for each in algorithm.inputs}
+        self._values: dict[str, Any] = {}
+        self._further_rasters: list[str] = []
+        is_fine, problem = algorithm.checkParameterValues(raw, context)
+        if not is_fine:  # not every caller has checked
+            raise QgsProcessingException(problem)
+        for key in raw:
+            if key not in self.declared:
+                feedback.pushWarning(
+                    f"{key} is no parameter of {algorithm.name()}, and is not used."
+                )
+        if p.SEED.key in self.declared and self[p.SEED] is None:  # now, to be in the command
+            self._values[p.SEED.key] = secrets.randbelow(p.LARGEST_INTEGER) + 1
+
+    def __getitem__(self, parameter: p.Parameter[Value]) -> Value:
+        key = parameter.key
+        if key not in self._values:
+            self._values[key] = read_value(
+                self.declared[key], self.algorithm, self.raw, self.context
+            )
+        return cast(Value, self._values[key])
+
+    def if_offered(self, parameter: p.Parameter[Value]) -> Value:
+        """For code that serves many algorithms: the default, where this one lacks the parameter."""
+        return self[parameter] if parameter.key in self.declared else parameter.default
+
+    def required(self, parameter: p.Parameter[Value | None]) -> Value:
+        value = self[parameter]
+        if value is None:
+            raise QgsProcessingException(f"Choose the {parameter.label.lower()} ({parameter.key}).")
+        return value
+
+    def layer(self, parameter: p.Layer) -> Any:
+        """The whole layer behind a feature source, or None if QGIS cannot open it."""
+        return whole_layer(self.algorithm, self.raw, parameter.key, self.context)
+
+    def address(self, parameter: p.Layer) -> dict[str, Any]:
+        """The parts of a vector layer's source, such as its `path` and `layerName`."""
+        layer = self.layer(parameter)
+        if layer is None:
+            return {}
+        return dict(QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()))
+
+    @cached_property
+    def task(self) -> engine.Task:
+        self._check_destinations()
+        values = {parameter: self[parameter] for parameter in self.declared.values()}
+        is_selection = any(
+            getattr(each, "selectedFeaturesOnly", False) for each in self.raw.values()
+        )
+        feedback = self.feedback
+        return engine.Task(
+            self.if_offered(p.THREADS),
+            on_info=feedback.pushInfo,
+            on_warning=feedback.pushWarning,
+            on_progress=lambda fraction: feedback.setProgress(100 * fraction),
+            is_canceled=feedback.isCanceled,
+            command=command_line(self.algorithm.name(), values, is_selection),
+        )
+
+    def _destinations(self) -> dict[p.Destination, str]:
+        return {
+            parameter: path
+            for parameter in self.declared.values()
+            if isinstance(parameter, p.Destination) and (path := self[parameter])
+        }
+
+    def _input_files(self) -> list[str]:
+        paths: list[str] = []
+        for parameter in self.declared.values():
+            if isinstance(parameter, p.Layer) and self[parameter]:
+                paths.append(self.address(parameter).get("path") or self.required(parameter))
+            elif isinstance(parameter, (p.Raster, p.File)) and self[parameter]:
+                paths.append(self.required(parameter))
+            elif isinstance(parameter, p.Rasters):
+                paths += self[parameter]
+        return [path for path in paths if os.path.exists(path)]
+
+    def _check_destinations(self) -> None:
+        inputs = self._input_files()
+        for parameter, path in self._destinations().items():
+            is_layer_file = isinstance(parameter, p.NewLayer) and os.path.isabs(path)
+            if is_layer_file and not os.access(os.path.dirname(path), os.W_OK):
+                raise QgsProcessingException(
+                    f"Cannot write to the folder of {path}. Choose one that exists and that you "
+                    "may write to."
+                )
+            if os.path.isfile(path) and any(os.path.samefile(each, path) for each in inputs):
+                raise QgsProcessingException(
+                    f"The output {path} is also an input. Choose another file name."
+                )
+
+    def load_also(self, path: str, name: str) -> None:
+        """Treat a further raster like the realizations: styled, and loaded if they are."""
+        self._further_rasters.append(path)
+        if self.context.willLoadLayerOnCompletion(self[p.SIMULATED]):
+            details = self.context.LayerDetails(name, self.context.project(), p.SIMULATED.key)
+            self.context.addLayerToLoadOnCompletion(path, details)
+
+    def finish(self) -> dict[str, Any]:
+        """Style the rasters that QGIS will load, and return the paths of the files."""
+        destinations = self._destinations()
+        rasters = [path for each, path in destinations.items() if isinstance(each, p.NewRaster)]
+        for path in rasters + self._further_rasters:
+            if self.context.willLoadLayerOnCompletion(path):
+                styler = _Styler()
+                _Styler.alive.append(styler)
+                self.context.layerToLoadOnCompletionDetails(path).setPostProcessor(styler)
+        return {parameter.key: path for parameter, path in destinations.items()}

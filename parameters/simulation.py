@@ -1,0 +1,112 @@
+"""What all simulators take, and what single methods add."""
+
+from .kinds import Choice, Flag, Integer, NewRaster, Number, OptionalFlag, OptionalNumbers, Raster
+
+REALIZATIONS = Integer(
+    "REALIZATIONS",
+    "Number of realizations",
+    "Maps to draw. Ten show the pattern; probabilities need 100 or more.",
+    10,
+    basic=True,
+)
+FIRST_REALIZATION = Integer(
+    "FIRST_REALIZATION",
+    "Number of the first realization",
+    "With the same seed, this continues an earlier run, or splits one over computers.",
+    1,
+)
+SNAP_DATA = Flag(
+    "SNAP_DATA",
+    "Snap samples to cell centers",
+    "The sample nearest each center moves there, so that its cell shows its value in every "
+    "realization.",
+    True,
+)
+SIMULATED = NewRaster(
+    "OUTPUT", "Realizations", "A GeoTIFF with a band for each realization.", required=True
+)
+ENSEMBLE_MEAN = NewRaster(
+    "OUTPUT_MEAN", "Mean", "The mean of the realizations in each cell.", by_default=False
+)
+ENSEMBLE_STDDEV = NewRaster(
+    "OUTPUT_STDDEV",
+    "Standard deviation",
+    "The spread of the realizations in each cell.",
+    by_default=False,
+)
+
+GENERATOR = Choice(
+    "METHOD",
+    "Method",
+    "The way to draw the field.",
+    "fft",
+    basic=True,
+    options=("fft", "lu", "turning-bands", "spectral"),
+)
+
+SECONDARY = Raster(
+    "SECONDARY", "Secondary raster", "A related quantity that is known everywhere.", basic=True
+)
+
+CUTS = OptionalNumbers(
+    "THRESHOLDS",
+    "Thresholds",
+    "Where to cut continuous values, in the data's units, such as 200, 500, 1000. Default: five "
+    "quantiles.",
+)
+PROPORTIONS = OptionalNumbers(
+    "PROPORTIONS",
+    "Target proportions",
+    "One for each class in sorted order, or for each interval, in any unit. Default: the "
+    "declustered data's.",
+)
+TOLERANCE = Number(
+    "TOLERANCE",
+    "Tolerance of the proportions (points)",
+    "Each realization is steered to within this many percentage points of the proportions. 100 "
+    "leaves it free.",
+    1.0,
+    lowest=0,
+    highest=100,
+    noun="tolerance",
+)
+
+TRAINING_IMAGE = Raster(
+    "TRAINING_IMAGE",
+    "Training image",
+    "An example of the patterns. For 3-D, its bands are levels, bottom up.",
+    basic=True,
+    required=True,
+)
+CATEGORICAL = OptionalFlag(
+    "CATEGORICAL",
+    "The image holds classes (true or false)",
+    "Default: true for an image of up to 16 whole numbers.",
+)
+PATTERN_NEIGHBORS = Integer(
+    "NEIGHBORS",
+    "Neighbors",
+    "Cells in the pattern that is compared. More keep larger shapes.",
+    32,
+    highest=256,
+    noun="number of neighbors",
+)
+MISMATCH = Number(
+    "THRESHOLD",
+    "Accepted mismatch",
+    "The share of a pattern that may differ, from 0 to 1: of its classes, or of the image's range "
+    "of values. Lower is more faithful, and slower.",
+    0.05,
+    lowest=0,
+    highest=1,
+    noun="threshold",
+)
+SCAN_FRACTION = Number(
+    "SCAN_FRACTION",
+    "Share of the image to scan",
+    "After this share, from 0 to 1, the best place so far is taken.",
+    0.25,
+    highest=1,
+    positive=True,
+    noun="scan fraction",
+)
