@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
@@ -21,8 +21,9 @@ def blas_controller() -> Any:
     return ThreadpoolController()
 
 
-single_threaded_blas = SharedSetting(
-    lambda: (
-        blas_controller().limit(limits=1, user_api="blas") if blas_controller() else nullcontext()
-    )
-)
+def _limit_to_one_thread() -> AbstractContextManager[Any]:
+    controller = blas_controller()
+    return controller.limit(limits=1, user_api="blas") if controller else nullcontext()
+
+
+single_threaded_blas = SharedSetting(_limit_to_one_thread)

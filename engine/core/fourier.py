@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import fft
 
 from .task import Task, chunks
 
-_SLAB = 1 << 18
+_VALUES_A_SLAB = 1 << 18
 
 
 def fast_shape(lengths: Sequence[float] | np.ndarray) -> tuple[int, ...]:
@@ -23,17 +24,15 @@ def _along(
     out: np.ndarray,
     task: Task,
 ) -> np.ndarray:
-    across = max(
-        (other for other in range(3) if other != axis),
-        key=lambda other: (source.shape[other] > 1, -other),
-    )
+    first, second = (other for other in range(3) if other != axis)
+    across = second if source.shape[first] == 1 and source.shape[second] > 1 else first
 
     def work(part: slice) -> None:
         slab = (slice(None),) * across + (part,)
         out[slab] = transform(source[slab])
 
     count = source.shape[across]
-    task.part(0).map(work, chunks(count, _SLAB * count // source.size))
+    task.part(0).map(work, chunks(count, _VALUES_A_SLAB * count // source.size))
     return out
 
 
@@ -44,7 +43,7 @@ def forward(values: np.ndarray, shape: tuple[int, ...], task: Task) -> np.ndarra
     _along(2, lambda slab: fft.rfft(slab, shape[2]), values, spectrum[:levels, :rows], task)
     for axis, part in ((1, spectrum[:levels]), (0, spectrum)):
         if shape[axis] > 1:
-            _along(axis, lambda slab: fft.fft(slab, axis=axis, overwrite_x=True), part, part, task)  # noqa: B023
+            _along(axis, functools.partial(fft.fft, axis=axis, overwrite_x=True), part, part, task)
     return spectrum
 
 
@@ -55,14 +54,9 @@ def backward(
     levels, rows, columns = out.shape
     for axis, part in ((0, spectrum), (1, spectrum[:levels])):
         if shape[axis] > 1:
-            _along(axis, lambda slab: fft.ifft(slab, axis=axis, overwrite_x=True), part, part, task)  # noqa: B023
-    return _along(
-        2,
-        lambda slab: fft.irfft(slab, shape[2])[..., :columns],
-        spectrum[:levels, :rows],
-        out,
-        task,
-    )
+            _along(axis, functools.partial(fft.ifft, axis=axis, overwrite_x=True), part, part, task)
+    corner = spectrum[:levels, :rows]
+    return _along(2, lambda slab: fft.irfft(slab, shape[2])[..., :columns], corner, out, task)
 
 
 def signed_lags(shape: tuple[int, ...]) -> list[np.ndarray]:

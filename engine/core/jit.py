@@ -23,8 +23,11 @@ def _fingerprint(module_name: str) -> str:
     """A digest of a module's source and of the modules whose compiled code it imports."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(module_name.encode() + Path(str(module.__file__)).read_bytes())
-    jitted = [value for value in vars(module).values() if type(value).__module__[:6] == "numba."]
-    homes = {getattr(getattr(value, "__wrapped__", None), "__module__", "") for value in jitted}
+    homes = {
+        getattr(getattr(value, "__wrapped__", None), "__module__", "")
+        for value in vars(module).values()
+        if type(value).__module__.startswith("numba.")
+    }
     for home in sorted(homes - {module_name}):
         if home.partition(".")[0] == module_name.partition(".")[0]:
             digest.update(_fingerprint(home).encode())

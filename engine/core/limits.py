@@ -29,9 +29,10 @@ def available_memory() -> int:
 
 
 def format_bytes(size: float) -> str:
-    units = ("kB", "MB", "GB", "TB")
-    power = sum(size >= 1000 ** (index + 1) for index in range(1, len(units)))
-    return f"{size / 1000 ** (power + 1):,.1f} {units[power]}"
+    for unit, factor in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)):
+        if size >= factor:
+            return f"{size / factor:,.1f} {unit}"
+    return f"{size / 1e3:,.1f} kB"
 
 
 def require_memory(needed: float, what: str, way_out: str) -> None:

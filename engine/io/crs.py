@@ -14,6 +14,8 @@ from rasterio.errors import CRSError
 from ..core.errors import GeoSimError
 from ..core.task import chunks
 
+_UTM_NORTH, _UTM_SOUTH = 32600, 32700  # plus a zone's number, its EPSG code
+
 
 def as_wkt(crs: Any) -> str | None:
     """WKT for a code such as 'EPSG:28992', a WKT or PROJ string, or another library's CRS."""
@@ -36,8 +38,7 @@ def require_projected(crs: str | None, what: str) -> None:
     if is_geographic(crs):
         raise GeoSimError(
             f"The {what} is in longitude/latitude, where distances are not uniform. Use a "
-            "projected "
-            "CRS, or leave it empty to have one chosen."
+            "projected CRS, or leave it empty to have one chosen."
         )
 
 
@@ -62,28 +63,25 @@ def local_metric(longitudes: np.ndarray, latitudes: np.ndarray) -> str:
     # A mean of directions, which also holds across the antimeridian.
     longitude = np.degrees(np.angle(np.exp(1j * np.radians(longitudes)).mean()))
     latitude = (latitudes.min() + latitudes.max()) / 2
-    if (
-        np.abs((longitudes - longitude + 180) % 360 - 180).max() < 4
-        and np.abs(latitudes).max() < 80
-    ):
+    half_width = np.abs((longitudes - longitude + 180) % 360 - 180).max()
+    if half_width < 4 and np.abs(latitudes).max() < 80:
         zone = int((longitude + 180) // 6) % 60 + 1
-        return str(as_wkt(f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}"))
-    wkt = str(
-        as_wkt(f"+proj=aeqd +lat_0={latitude:.2f} +lon_0={longitude:.2f} +datum=WGS84 +units=m")
-    )
-    return wkt.replace('"unknown"', '"Local azimuthal equidistant"', 1)
+        series = _UTM_NORTH if latitude >= 0 else _UTM_SOUTH
+        return str(as_wkt(f"EPSG:{series + zone}"))
+    proj = f"+proj=aeqd +lat_0={latitude:.2f} +lon_0={longitude:.2f} +datum=WGS84 +units=m"
+    return str(as_wkt(proj)).replace('"unknown"', '"Local azimuthal equidistant"', 1)
 
 
 def reproject(points: np.ndarray, source: str | None, target: str | None) -> np.ndarray:
     """Points with their x and y in the target CRS. Elevations stay."""
     if not differ(source, target):
         return points
-    moved, systems = points.copy(), (CRS.from_wkt(source), CRS.from_wkt(target))
+    systems = CRS.from_wkt(source), CRS.from_wkt(target)
+    moved = points.copy()
     try:
         for part in chunks(len(points), 1 << 16):
-            moved[part, :2] = np.transpose(
-                warp.transform(*systems, points[part, 0], points[part, 1])
-            )
+            xs, ys = warp.transform(*systems, points[part, 0], points[part, 1])
+            moved[part, 0], moved[part, 1] = xs, ys
     except Exception as error:  # GDAL's errors have no public class
         raise _misplaced(source, target, str(error)) from None
     if not np.isfinite(moved[:, :2]).all():

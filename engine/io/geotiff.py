@@ -30,6 +30,19 @@ from .vectors import geotransform
 MOST_BANDS = 65_535
 _VALUES_AT_ONCE = 1 << 21
 _FIXED_OPTIONS = {"tiled": "YES", "interleave": "BAND", "photometric": "MINISBLACK"}
+# Arguments of `rasterio.open`, which takes the creation options as further keywords.
+_RESERVED = {
+    "fp",
+    "mode",
+    "driver",
+    "width",
+    "height",
+    "count",
+    "crs",
+    "transform",
+    "dtype",
+    "nodata",
+}
 
 
 @dataclass(frozen=True)
@@ -50,52 +63,40 @@ class Content:
 def class_codes(names: Sequence[str]) -> dict[int, str]:
     """Whole numbers stand for themselves. Other names count from 1."""
     are_numbers = all(re.fullmatch(r"-?\d{1,7}", name) and str(int(name)) == name for name in names)
-    return {int(name) if are_numbers else position + 1: name for position, name in enumerate(names)}
+    if are_numbers:
+        return {int(name): name for name in names}
+    return dict(enumerate(names, 1))
 
 
 def parse_options(text: str | None) -> dict[str, str]:
     """GDAL creation options such as 'COMPRESS=DEFLATE|PREDICTOR=3'."""
     options = {}
     for option in re.split(r"[|\s,;]+", (text or "").replace("-co ", " ").strip()):
+        if not option:
+            continue
         name, _, value = option.lower().partition("=")
-        is_reserved = name in (
-            "driver",
-            "width",
-            "height",
-            "count",
-            "crs",
-            "transform",
-            "dtype",
-            "nodata",
-            "mode",
-            "fp",
-        )
-        if option and (not value or is_reserved):
+        if not value or name in _RESERVED:
             raise GeoSimError(
                 f"'{option}' is no GDAL creation option. Write them like "
                 "COMPRESS=DEFLATE|PREDICTOR=3."
             )
-        if option:
-            options[name] = value.upper()
-    if options.get("compress", "NONE") != "NONE" and not _compresses(options):
+        options[name] = value.upper()
+    if options.get("compress", "NONE") != "NONE" and not _compresses(options["compress"]):
         raise GeoSimError(
             f"GDAL cannot write the compression {options['compress']}. Try DEFLATE or LZW."
         )
     return options
 
 
-def _compresses(options: Mapping[str, str]) -> bool:
+def _compresses(compression: str) -> bool:
     """GDAL ignores a compression that it does not know, so try it on one cell."""
     profile = {"width": 1, "height": 1, "count": 1, "transform": geotransform(Grid(1, 1, 5, 5))}
     with suppress(Exception), rasterio.Env(), rasterio.MemoryFile() as file:
-        with file.open(
-            "GTiff", dtype="float32", compress=options["compress"], **profile
-        ) as dataset:
+        with file.open("GTiff", dtype="float32", compress=compression, **profile) as dataset:
             dataset.write(np.ones((1, 1, 1), np.float32))
         with file.open() as dataset:
-            return (
-                "COMPRESSION" in dataset.tags(ns="IMAGE_STRUCTURE") and dataset.read(1)[0, 0] == 1
-            )
+            is_compressed = "COMPRESSION" in dataset.tags(ns="IMAGE_STRUCTURE")
+            return is_compressed and dataset.read(1)[0, 0] == 1
     return False
 
 
@@ -107,15 +108,15 @@ def reserve(
         raise GeoSimError(
             f"Rasters are written as GeoTIFF. Give {Path(path).name} the ending .tif."
         )
-    if layers * grid.levels > MOST_BANDS:
+    bands = layers * grid.levels
+    if bands > MOST_BANDS:
         raise GeoSimError(
-            f"A GeoTIFF holds at most {MOST_BANDS:,} bands, but this needs "
-            f"{layers * grid.levels:,}. "
-            f"Ask for at most {MOST_BANDS // grid.levels:,} realizations a file, and continue in "
-            "another with a later first realization; or use fewer levels."
+            f"A GeoTIFF holds at most {MOST_BANDS:,} bands, but this needs {bands:,}. Ask for at "
+            f"most {MOST_BANDS // grid.levels:,} realizations a file, and continue in another "
+            "with a later first realization; or use fewer levels."
         )
-    padded = math.prod(-(-length // _tile(length)) * _tile(length) for length in grid.shape[1:])
-    size = 4 * padded * grid.levels * layers * (0.5 if "compress" in options else 1)
+    padded = math.prod(math.ceil(side / _tile(side)) * _tile(side) for side in grid.shape[1:])
+    size = 4 * padded * bands * (0.5 if "compress" in options else 1)
     return staging.stage(
         path, size, lambda excess: f"{grid.coarser_by(1.1 * excess)} Or ask for fewer realizations."
     )
@@ -138,30 +139,28 @@ class GeoTiff:
         self, layer: int, values: np.ndarray, level: int = 0, row: int = 0, column: int = 0
     ) -> None:
         """Write planes, whose last axes are rows and columns, to consecutive bands from a place."""
-        planes, first = (
-            values.reshape(-1, *values.shape[-2:]),
-            layer * self._grid.levels + level + 1,
-        )
+        planes = values.reshape(-1, *values.shape[-2:])
+        first = layer * self._grid.levels + level + 1
         if layer == 0:
             self.shown.append(planes[: self._grid.levels].flat[:: self._grid.size // 100_000 + 1])
         height, width = planes.shape[1:]
+        values_in_file = self._grid.rows * self._grid.columns * self._dataset.count
         # Few calls, since each takes time for every band of the file; but quick ones, to cancel.
+        rows_at_once = (_VALUES_AT_ONCE // width // self._tile_rows + 1) * self._tile_rows
         for bands in chunks(len(planes), _VALUES_AT_ONCE // (height * width)):
-            for rows in chunks(
-                height, (_VALUES_AT_ONCE // width // self._tile_rows + 1) * self._tile_rows
-            ):
+            indexes = list(range(first + bands.start, first + bands.stop))
+            for rows in chunks(height, rows_at_once):
                 part = planes[bands, rows]
-                if self._dtype != "float32":
-                    part = np.where(np.isnan(part), self._dataset.nodata, part)
-                window = Window(column, row + rows.start, width, part.shape[1])
-                indexes = list(range(first + bands.start, first + bands.stop))
-                with _failing_clearly():
-                    self._dataset.write(
-                        part.astype(self._dtype, copy=False), indexes, window=window
-                    )
-                self._task.advance(
-                    part.size / (self._grid.size * self._dataset.count / self._grid.levels)
-                )
+                self._write_window(part, indexes, row + rows.start, column)
+                self._task.advance(part.size / values_in_file)
+
+    def _write_window(self, planes: np.ndarray, indexes: list[int], row: int, column: int) -> None:
+        if self._dtype != "float32":
+            planes = np.where(np.isnan(planes), self._dataset.nodata, planes)
+        height, width = planes.shape[1:]
+        window = Window(column, row, width, height)
+        with _failing_clearly():
+            self._dataset.write(planes.astype(self._dtype, copy=False), indexes, window=window)
 
 
 @contextmanager
@@ -177,35 +176,16 @@ def open_geotiff(
     path: Path, grid: Grid, content: Content, options: Mapping[str, str], task: Task
 ) -> Iterator[GeoTiff]:
     """Write a raster, and beside it a QGIS style. Filling it is the task's whole progress."""
-    classes = content.classes
-    dtype, nodata = "float32", math.nan
-    if classes:
-        dtype, nodata = (
-            ("uint8", 255) if all(0 <= code < 255 for code in classes) else ("int32", -(2**31))
-        )
-    layout = {
-        **_FIXED_OPTIONS,
-        "bigtiff": "IF_SAFER",
-        "blockxsize": _tile(grid.columns),
-        "blockysize": _tile(grid.rows),
-    }
+    profile = _profile(grid, content)
     if "compress" in options:
-        layout["num_threads"] = task.threads
-    profile = {
-        "width": grid.columns,
-        "height": grid.rows,
-        "count": len(content.layers) * grid.levels,
-        "transform": geotransform(grid),
-        "crs": grid.crs and CRS.from_wkt(grid.crs),
-    }
+        profile["num_threads"] = task.threads
     with small_cache, rasterio.Env(), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)  # cells of size 1 at the origin
         with _failing_clearly():
-            dataset = rasterio.open(
-                path, "w", "GTiff", dtype=dtype, nodata=nodata, **profile, **{**layout, **options}
-            )
+            dataset = rasterio.open(path, "w", "GTiff", **{**profile, **options})
         try:
-            _describe(dataset, grid, content, task)
+            _describe_file(dataset, grid, content)
+            _describe_bands(dataset, grid, content, task)
             output = GeoTiff(dataset, grid, task)
             yield output
         except BaseException:
@@ -217,9 +197,36 @@ def open_geotiff(
             dataset.close()
             if "sparse_ok" not in options:
                 _verify(path)
-    style = (
-        class_style(classes) if classes else ramp_style(*color_limits(np.concatenate(output.shown)))
-    )
+    if content.classes:
+        style = class_style(content.classes)
+    else:
+        style = ramp_style(*color_limits(np.concatenate(output.shown)))
+    _write_style(path, style, task)
+
+
+def _profile(grid: Grid, content: Content) -> dict[str, Any]:
+    if not content.classes:
+        dtype, nodata = "float32", math.nan
+    elif all(0 <= code < 255 for code in content.classes):
+        dtype, nodata = "uint8", 255
+    else:
+        dtype, nodata = "int32", -(2**31)
+    return {
+        "dtype": dtype,
+        "nodata": nodata,
+        "width": grid.columns,
+        "height": grid.rows,
+        "count": len(content.layers) * grid.levels,
+        "transform": geotransform(grid),
+        "crs": CRS.from_wkt(grid.crs) if grid.crs else None,
+        **_FIXED_OPTIONS,
+        "bigtiff": "IF_SAFER",
+        "blockxsize": _tile(grid.columns),
+        "blockysize": _tile(grid.rows),
+    }
+
+
+def _write_style(path: Path, style: str, task: Task) -> None:
     older = destination_of(path).with_suffix(".qml")
     if older.is_file() and STYLE_MARK.encode() not in older.read_bytes():
         task.warn(
@@ -235,26 +242,22 @@ def _verify(path: Path) -> None:
     with rasterio.open(path) as dataset:
         tiles = [f"{column}_{row}" for (row, column), _ in dataset.block_windows(1)]
         for band, tile in itertools.product(dataset.indexes, tiles):
-            start, size = (
-                int(dataset.get_tag_item(f"BLOCK_{item}_{tile}", "TIFF", band) or 0)
-                for item in ("OFFSET", "SIZE")
-            )
+            start = int(dataset.get_tag_item(f"BLOCK_OFFSET_{tile}", "TIFF", band) or 0)
+            size = int(dataset.get_tag_item(f"BLOCK_SIZE_{tile}", "TIFF", band) or 0)
             if not size or start + size > length:
                 raise OSError("the file is incomplete")
 
 
-def _describe(dataset: Any, grid: Grid, content: Content, task: Task) -> None:
+def _describe_file(dataset: Any, grid: Grid, content: Content) -> None:
     tags = {
         "GEOSIM_FORMAT": FORMAT_VERSION,
         "GEOSIM_CONTENT": content.kind,
         "GEOSIM_FIELD": content.name,
         "GEOSIM_RUN": json.dumps(content.run),
     }
-    tags |= {
-        f"GEOSIM_{key.upper()}": content.run[key]
-        for key in ("seed", "variogram")
-        if content.run.get(key) is not None
-    }
+    for key in ("seed", "variogram"):
+        if content.run.get(key) is not None:
+            tags[f"GEOSIM_{key.upper()}"] = content.run[key]
     if grid.is_3d:
         tags["GEOSIM_LEVELS"] = json.dumps(
             {"levels": int(grid.levels), "bottom": grid.bottom, "cell_depth": grid.cell_depth}
@@ -267,18 +270,19 @@ def _describe(dataset: Any, grid: Grid, content: Content, task: Task) -> None:
         ]
         tags["GEOSIM_CLASSES"] = json.dumps(entries)
         if dataset.count == 1 and dataset.dtypes[0] == "uint8":  # TIFF has a palette only then
-            dataset.write_colormap(
-                1, {code: tuple(bytes.fromhex(color[1:])) for code, color in colors.items()}
-            )
+            palette = {code: tuple(bytes.fromhex(color[1:])) for code, color in colors.items()}
+            dataset.write_colormap(1, palette)
     dataset.update_tags(**tags)
-    for layer, description in enumerate(content.layers):
+
+
+def _describe_bands(dataset: Any, grid: Grid, content: Content, task: Task) -> None:
+    for layer, name in enumerate(content.layers):
         task.check()
         for level, elevation in enumerate(grid.elevations):
             band = layer * grid.levels + level + 1
-            dataset.set_band_description(
-                band, description + f", elevation {elevation:.10g}" * grid.is_3d
-            )
-            own: dict[str, Any] = {"ELEVATION": repr(float(elevation))} if grid.is_3d else {}
+            description = f"{name}, elevation {elevation:.10g}" if grid.is_3d else name
+            dataset.set_band_description(band, description)
+            tags: dict[str, Any] = {"ELEVATION": repr(float(elevation))} if grid.is_3d else {}
             if content.numbers is not None:
-                own["REALIZATION"] = content.numbers[layer]
-            dataset.update_tags(band, **own)
+                tags["REALIZATION"] = content.numbers[layer]
+            dataset.update_tags(band, **tags)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..core.errors import GeoSimError
 
 _MISSING = {"", "-", "--", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "<na>", "nat", "\\n"}
 _SHEET_ERRORS = {"#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?"}
+_NUMERIC = (int, float, np.number, np.bool_)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or a little over one?
 _GROUPED = {
@@ -63,32 +65,42 @@ def is_number(cell: Any) -> bool:
     return bool(_readings(_spelling(cell)))
 
 
+def _telling_marks(readings: Iterable[dict[str, float]]) -> list[str]:
+    """The decimal mark of each text that only one mark can read."""
+    return [mark for each in readings if len(each) == 1 for mark in each]
+
+
 def decimal_mark(cells: Iterable[Any]) -> str | None:
     """The mark that most of the telling cells use, or None if no cell tells."""
-    votes = [
-        next(iter(each))
-        for cell in cells
-        if isinstance(cell, str) and len(each := _readings(_spelling(cell))) == 1
-    ]
+    votes = _telling_marks(_readings(_spelling(cell)) for cell in cells if isinstance(cell, str))
     return max(".,", key=votes.count) if votes else None
 
 
 def read_numbers(name: str, cells: Sequence[Any], usual_mark: str | None = None) -> Numbers:
     """A column as floats. Its own cells decide the decimal mark; failing that, `usual_mark`."""
-    is_text = not (isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub")
-    if not is_text or (
-        usual_mark != "," and not any(isinstance(c, str) and "_" in c for c in cells)
-    ):
-        try:
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
+        return Numbers(np.array(cells, float), [])
+    # numpy is quick, but knows no decimal comma, and would read 1_0 as 10.
+    if usual_mark != "," and not any(isinstance(cell, str) and "_" in cell for cell in cells):
+        with suppress(TypeError, ValueError):
             return Numbers(np.array(cells, float), [])
-        except (TypeError, ValueError):
-            is_text = True  # so each distinct spelling is read on its own
+    values = _read_texts(name, cells, usual_mark)
+    numbers = np.array(
+        [float(cell) if isinstance(cell, _NUMERIC) else values.get(cell, np.nan) for cell in cells]
+    )
+    unread = (cells[index] for index in np.flatnonzero(np.isnan(numbers)))
+    return Numbers(numbers, [tidy(cell) for cell in unread if not is_missing(cell)])
+
+
+def _read_texts(name: str, cells: Sequence[Any], usual_mark: str | None) -> dict[str, float]:
+    """The value of each distinct text that is a number."""
     distinct = {cell: _readings(_spelling(cell)) for cell in set(cells) if isinstance(cell, str)}
-    votes = [next(iter(each)) for each in distinct.values() if len(each) == 1]
+    votes = _telling_marks(distinct.values())
     mark = max(".,", key=votes.count) if votes else usual_mark
-    values: dict[Any, float] = {}
+    is_mixed = len(set(votes)) > 1
+    values = {}
     for cell, readings in distinct.items():
-        is_open = len(set(votes)) > 1 or (mark is None and "," in cell)
+        is_open = is_mixed or (mark is None and "," in cell)
         if is_open and _EITHER.fullmatch(_spelling(cell)):
             raise GeoSimError(
                 f"'{name}' holds '{cell}', whose mark could be a decimal mark or separate "
@@ -96,11 +108,4 @@ def read_numbers(name: str, cells: Sequence[Any], usual_mark: str | None = None)
             )
         if readings:
             values[cell] = readings.get(mark or ".", next(iter(readings.values())))
-    is_numeric = (int, float, np.number, np.bool_)
-    numbers = np.array(
-        [float(c) if isinstance(c, is_numeric) else values.get(c, np.nan) for c in cells]
-    )
-    return Numbers(
-        numbers,
-        [tidy(cells[i]) for i in np.flatnonzero(np.isnan(numbers)) if not is_missing(cells[i])],
-    )
+    return values

@@ -8,31 +8,18 @@ from html import escape
 import numpy as np
 
 STYLE_MARK = "<!-- Written by GeoSim, and replaced with its raster. -->"
-RAMP = (
-    "#440154",
-    "#46327e",
-    "#365c8d",
-    "#277f8e",
-    "#1fa187",
-    "#4ac16d",
-    "#a0da39",
-    "#fde725",
-)  # viridis
-_CLASS_COLORS = (
-    "#4477aa",
-    "#ee6677",
-    "#228833",
-    "#ccbb44",
-    "#66ccee",
-    "#aa3377",
-    "#bbbbbb",
-)  # Paul Tol's
+# Viridis, and Paul Tol's colors for classes.
+RAMP = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725")
+_CLASS_COLORS = ("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#bbbbbb")
+_GOLDEN_ANGLE = 0.381966  # in turns: steps of it spread any number of hues evenly
 
 
 def class_color(position: int) -> str:
     if position < len(_CLASS_COLORS):
         return _CLASS_COLORS[position]
-    channels = colorsys.hls_to_rgb(position * 0.381966 % 1, 0.35 + 0.15 * (position % 3), 0.6)
+    hue = position * _GOLDEN_ANGLE % 1
+    lightness = 0.35 + 0.15 * (position % 3)
+    channels = colorsys.hls_to_rgb(hue, lightness, 0.6)
     return "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
 
 
@@ -44,7 +31,9 @@ def color_limits(values: np.ndarray) -> tuple[float, float]:
     low, high = map(float, np.percentile(known, [2, 98]))
     if low == high:
         low, high = float(known.min()), float(known.max())
-    return low, high if high > low else low + (abs(low) or 1)
+    if low == high:
+        high = low + (abs(low) or 1)
+    return low, high
 
 
 def ramp_style(low: float, high: float) -> str:
