@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..core.limits import available_memory, require_memory
 from ..core.streams import stream
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
+from ..simulation.plans.plan import Plan
 from ..simulation.plans.sequence import Sequencer, Sequential
 
 _MOST_ENTRIES = 1.5e8  # of the covariance matrix that are computed
@@ -44,6 +46,17 @@ class CovarianceError:
     error_shares: np.ndarray
 
 
+class _Batch(NamedTuple):
+    """The errors in a few columns of the covariance matrix. The first three are for each column."""
+
+    squared_errors: np.ndarray
+    squared_covariances: np.ndarray
+    variance_errors: np.ndarray
+    lag_sums: np.ndarray
+    histogram: np.ndarray
+    largest: float
+
+
 def measure_covariance_error(
     settings: Sequential,
     model: CovarianceModel,
@@ -59,6 +72,38 @@ def measure_covariance_error(
     count = max(settings.paths, realizations) if settings.switch_level else settings.paths
     require_between("number of paths", count, 1, 1024)
     sequencer = Sequencer(settings, grid, [model], seed)
+    variants = _plan_variants(sequencer, count, task)
+    columns = min(grid.size, columns or max(4 * LANES, int(_MOST_ENTRIES / grid.size)))
+    cells = stream(seed, "columns").permutation(grid.size)[:columns]
+    centers = grid.centers_in(grid.box)
+    diagonal = float(np.linalg.norm(np.ptp(centers, axis=0)))
+    reach = min(1.5 * model.range or math.inf, diagonal) or 1.0
+    # The curves need few columns, and would otherwise take most of the time.
+    few = slice(0, max(1, math.ceil(LANES * 2e6 / (columns * grid.size))))
+
+    def measure(part: slice) -> _Batch:
+        own = cells[part]
+        errors = np.zeros((len(own), grid.size))
+        for plans in variants:
+            errors += sequencer.covariances(plans, own, task).T
+        wanted = model.matrix(centers[own], centers)
+        errors = errors / count - wanted
+        distances = np.linalg.norm(centers - centers[own[few], None], axis=-1)
+        relative = np.clip(errors[few] / model.sill, -0.5, 0.5)
+        return _Batch(
+            squared_errors=np.einsum("ij,ij->i", errors, errors),
+            squared_covariances=np.einsum("ij,ij->i", wanted, wanted),
+            variance_errors=errors[np.arange(len(own)), own],
+            lag_sums=_lag_sums(distances, wanted[few], errors[few], reach),
+            histogram=np.histogram(relative, len(ERROR_EDGES) - 1, (-0.5, 0.5))[0],
+            largest=float(np.abs(errors).max()),
+        )
+
+    return _combined(task.part(0.7).map(measure, chunks(columns, LANES)), model.sill, grid.size)
+
+
+def _plan_variants(sequencer: Sequencer, count: int, task: Task) -> list[list[Plan]]:
+    """The plans of each of the first `count` realizations."""
     variants = []
     for number in range(1, count + 1):
         variants.append([plan for _, plan in sequencer.plans([number], task)])
@@ -66,48 +111,37 @@ def measure_covariance_error(
             needed = sum(plan.nbytes for plan in variants[0]) * count
             require_memory(needed, f"Keeping {count} paths", "Use fewer paths or a smaller grid.")
         task.advance(0.3 / count)
-    columns = min(grid.size, columns or max(4 * LANES, int(_MOST_ENTRIES / grid.size)))
-    cells = stream(seed, "columns").permutation(grid.size)[:columns]
-    centers = grid.centers_in(grid.box)
-    reach = (
-        min(1.5 * model.range or math.inf, float(np.linalg.norm(np.ptp(centers, axis=0)))) or 1.0
-    )
+    return variants
 
-    def measure(part: slice) -> tuple[np.ndarray, ...]:
-        own = cells[part]
-        errors = np.zeros((len(own), grid.size))
-        for plans in variants:
-            errors += sequencer.covariances(plans, own, task).T
-        wanted = model.matrix(centers[own], centers)
-        errors = errors / count - wanted
-        squares = np.einsum("ij,ij->i", errors, errors), np.einsum("ij,ij->i", wanted, wanted)
-        # The curves need few columns, and would otherwise take most of the time.
-        rows = slice(0, max(1, math.ceil(LANES * 2e6 / (columns * grid.size))))
-        distances = np.linalg.norm(centers - centers[own[rows], None], axis=-1).ravel()
-        lags = np.minimum(np.ceil(distances / reach * _LAGS), _LAGS + 1).astype(int)
-        terms = (None, distances, wanted[rows].ravel(), errors[rows].ravel())
-        curves = np.array([np.bincount(lags, term, _LAGS + 2) for term in terms])
-        shares = np.histogram(
-            np.clip(errors[rows] / model.sill, -0.5, 0.5), len(ERROR_EDGES) - 1, (-0.5, 0.5)
-        )[0]
-        return *squares, errors[np.arange(len(own)), own], curves, shares, np.abs(errors).max()
 
-    results = list(zip(*task.part(0.7).map(measure, chunks(columns, LANES))))
-    missed, total, variance_errors = map(np.concatenate, results[:3])
-    pairs, distance, covariance, error = np.sum(results[3], axis=0)[:, 1:-1]
-    filled = pairs > 0
-    gamma = model.sill - covariance[filled] / pairs[filled]
+def _lag_sums(
+    distances: np.ndarray, covariances: np.ndarray, errors: np.ndarray, reach: float
+) -> np.ndarray:
+    """For each lag within `reach`: the number of pairs, and the sums of these three."""
+    lags = np.minimum(np.ceil(distances.ravel() / reach * _LAGS), _LAGS + 1).astype(int)
+    terms = (None, distances.ravel(), covariances.ravel(), errors.ravel())
+    return np.array([np.bincount(lags, term, _LAGS + 2)[1:-1] for term in terms])
+
+
+def _combined(batches: list[_Batch], sill: float, cell_count: int) -> CovarianceError:
+    missed = np.concatenate([batch.squared_errors for batch in batches])
+    total = np.concatenate([batch.squared_covariances for batch in batches])
+    columns = len(total)
     ratio = missed.sum() / total.sum()
     # The standard error of a ratio estimate from a sample without replacement.
-    spread = np.std(missed - ratio * total) / total.mean() * math.sqrt(1 / columns - 1 / grid.size)
-    shares = np.sum(results[4], axis=0)
+    spread = np.std(missed - ratio * total) / total.mean() * math.sqrt(1 / columns - 1 / cell_count)
+    pairs, distance, covariance, error = np.sum([batch.lag_sums for batch in batches], axis=0)
+    filled = pairs > 0
+    gamma = sill - covariance[filled] / pairs[filled]
+    variance_error = np.concatenate([batch.variance_errors for batch in batches]).mean()
+    histogram = np.sum([batch.histogram for batch in batches], axis=0)
     return CovarianceError(
         sfn=math.sqrt(ratio),
         uncertainty=float(spread / (2 * math.sqrt(ratio))) if ratio else 0.0,
-        largest=float(max(results[5])),
+        largest=max(batch.largest for batch in batches),
         columns=columns,
         distance=distance[filled] / pairs[filled],
-        simulated=gamma + variance_errors.mean() - error[filled] / pairs[filled],
+        simulated=gamma + variance_error - error[filled] / pairs[filled],
         model=gamma,
-        error_shares=shares / shares.sum(),
+        error_shares=histogram / histogram.sum(),
     )

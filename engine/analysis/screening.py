@@ -48,17 +48,11 @@ def screening_loss(
     """
     require_between("number of draws", draws, 1, 10_000)
     require_between("number of neighbors for each quadrant", most_per_sector, 1, 25)
-    half = np.array([5, 5, 5] if grid.is_3d else [0, 10, 10])
-    offsets = np.indices(2 * half + 1).reshape(3, -1).T - half
-    offsets = offsets[offsets.any(axis=1)]
-    offsets = offsets[
-        np.argsort(np.linalg.norm(model.scaled(grid.lags(offsets)), axis=1), kind="stable")
-    ]
-    levels, rows, columns = offsets.T
-    # Each half-axis belongs to the quadrant that follows it, so that all are alike.
-    sectors = np.floor(np.arctan2(rows, columns) / (np.pi / 2) + 1e-9).astype(int) % 4
-    sectors += 4 * ((levels > 0) | ((levels == 0) & ((rows + columns) % 2 == 0) & grid.is_3d))
-    points, counts = grid.lags(offsets), np.arange(1, most_per_sector + 1)
+    offsets = _nearest_first(model, grid)
+    points = grid.lags(offsets)
+    sectors = _sectors(offsets, grid.is_3d)
+    counts = np.arange(1, most_per_sector + 1)
+    known_count = round(_KNOWN_SHARE * len(points))
 
     def variances(chosen: np.ndarray) -> np.ndarray:
         """The kriging variance given the first 1, 2, ... of these points: one factor holds all."""
@@ -68,12 +62,9 @@ def screening_loss(
 
     def draw(number: int) -> np.ndarray:
         generator = stream(seed, "screening", number)
-        known = np.sort(
-            generator.choice(len(points), round(_KNOWN_SHARE * len(points)), replace=False)
-        )
-        rank = np.cumsum(sectors[known, None] == np.arange(8), axis=0)[
-            np.arange(len(known)), sectors[known]
-        ]
+        known = np.sort(generator.choice(len(points), known_count, replace=False))
+        so_far = np.cumsum(sectors[known, None] == np.arange(8), axis=0)
+        rank = so_far[np.arange(known_count), sectors[known]]  # within its sector, from 1
         order = np.argsort(rank, kind="stable")
         given = variances(known[order])
         near = given[np.searchsorted(rank[order], counts, "right") - 1]
@@ -82,9 +73,26 @@ def screening_loss(
 
     absolute, relative = np.swapaxes(task.map(draw, range(draws)), 0, 1)
     full = variances(np.arange(len(points)))
-    return ScreeningLoss(
-        counts * (8 if grid.is_3d else 4),
-        absolute,
-        relative,
-        float(1 - np.sqrt(full[-1] / full[0])),
-    )
+    upper_bound = float(1 - np.sqrt(full[-1] / full[0]))
+    return ScreeningLoss(counts * (8 if grid.is_3d else 4), absolute, relative, upper_bound)
+
+
+def _nearest_first(model: CovarianceModel, grid: Grid) -> np.ndarray:
+    """The offsets of the nodes around the target."""
+    half = np.array([5, 5, 5] if grid.is_3d else [0, 10, 10])
+    offsets = np.indices(2 * half + 1).reshape(3, -1).T - half
+    offsets = offsets[offsets.any(axis=1)]
+    distances = np.linalg.norm(model.scaled(grid.lags(offsets)), axis=1)
+    return offsets[np.argsort(distances, kind="stable")]
+
+
+def _sectors(offsets: np.ndarray, is_3d: bool) -> np.ndarray:
+    """The quadrant or octant of each offset."""
+    levels, rows, columns = offsets.T
+    # Each half-axis belongs to the quadrant that follows it, so that all are alike.
+    quadrants = np.floor(np.arctan2(rows, columns) / (np.pi / 2) + 1e-9).astype(int) % 4
+    if not is_3d:
+        return quadrants
+    # The target's own level is shared out like a chessboard.
+    is_upper = (levels > 0) | ((levels == 0) & ((rows + columns) % 2 == 0))
+    return np.where(is_upper, quadrants + 4, quadrants)

@@ -42,43 +42,47 @@ class Excerpt:
         self._variograms: list[list[np.ndarray]] = []
         self._count = 0
         self._sums = np.zeros(1)
-        self._lags = {}
-        for axis in (axis for axis in _DIRECTIONS if grid.shape[axis] > 2):
-            longest = grid.shape[axis] / 2
-            if variable.model is not None and variable.model.range:
-                longest = min(
-                    longest, max(8, 1.5 * variable.model.range / abs(grid.spacing[2 - axis]))
-                )
-            self._lags[axis] = np.unique(np.linspace(1, max(longest, 1), 20).astype(int))
+        self._lags = {axis: self._lags_along(axis) for axis in _DIRECTIONS if grid.shape[axis] > 2}
+
+    def _cell_size(self, axis: int) -> float:
+        return abs(self._grid.spacing[2 - axis])
+
+    def _lags_along(self, axis: int) -> np.ndarray:
+        model = self._variable.model
+        longest = self._grid.shape[axis] / 2
+        if model is not None and model.range:
+            longest = min(longest, max(8, 1.5 * model.range / self._cell_size(axis)))
+        return np.unique(np.linspace(1, max(longest, 1), 20).astype(int))
 
     def __call__(self, numbers: Sequence[int], values: np.ndarray) -> None:
-        classes = self._variable.classes
         for number, realization in zip(numbers, values):
             picture = thumbnail(realization)
             if self._count == 0:
                 self._first = picture
-            terms = (
-                picture == np.arange(len(classes))[:, None, None]
-                if classes
-                else np.array([picture - self._first, (picture - self._first) ** 2])
-            )
-            self._sums, self._count = self._sums + terms, self._count + 1
+            self._sums = self._sums + self._terms(picture)
+            self._count += 1
             if self._count <= _MAPS:
                 self._maps[f"Realization {number}"] = picture
             if self._count <= _CURVES:
-                cells = realization.flat[:: realization.size // 200_000 + 1]
-                cells = np.append(
-                    cells[np.isfinite(cells)], [] if np.isfinite(cells).any() else [0]
-                )
-                shares = (
-                    np.bincount(cells.astype(int), minlength=len(classes)) / len(cells)
-                    if classes
-                    else None
-                )
-                self._histograms.append(
-                    np.quantile(cells, _PROBABILITIES) if shares is None else shares
-                )
+                self._histograms.append(self._histogram(realization))
                 self._variograms.append([self._variogram(realization, axis) for axis in self._lags])
+
+    def _terms(self, picture: np.ndarray) -> np.ndarray:
+        """Each class's indicator, or the difference from the first picture and its square."""
+        if classes := self._variable.classes:
+            return picture == np.arange(len(classes))[:, None, None]
+        difference = picture - self._first
+        return np.array([difference, difference**2])
+
+    def _histogram(self, realization: np.ndarray) -> np.ndarray:
+        """The shares of the classes, or the quantiles of the values."""
+        cells = realization.flat[:: realization.size // 200_000 + 1].astype(float)
+        cells = cells[np.isfinite(cells)]
+        if not len(cells):
+            cells = np.zeros(1)
+        if classes := self._variable.classes:
+            return np.bincount(cells.astype(int), minlength=len(classes)) / len(cells)
+        return np.quantile(cells, _PROBABILITIES)
 
     def _transformed(self, values: np.ndarray) -> np.ndarray:
         variable = self._variable
@@ -96,29 +100,14 @@ class Excerpt:
         )
 
     def add_to(self, page: Page, task: Task) -> None:
-        grid, variable = self._grid, self._variable
-        samples, classes, means = variable.samples, variable.classes, self._sums / self._count
+        samples = self._variable.samples
         name = "the field" if samples is None else samples.name
         page.section(
             f"Realizations of {name}",
             f"Each of the {self._count:,} realizations is one map that could be true. Where they "
             "differ, the data leave room for doubt.",
         )
-        add_maps(page, grid, self._maps, classes=classes, same_colors=True)
-        blank = 0 * self._first
-        if classes:
-            add_maps(
-                page,
-                grid,
-                {"Most likely class": np.argmax(means, axis=0) + blank},
-                samples,
-                classes,
-            )
-        else:
-            spread = np.sqrt(np.maximum(means[1] - means[0] ** 2, 0))
-            add_maps(
-                page, grid, {"Mean": self._first + means[0], "Standard deviation": spread}, samples
-            )
+        self._add_maps(page)
         page.section(
             "Do they match the data?",
             "The blue realizations should scatter around the data and the model. A histogram may "
@@ -127,21 +116,34 @@ class Excerpt:
         with page.figure("Histograms of the realizations and the data", 1) as (axes,):
             self._plot_histograms(axes, name)
         if self._lags:
-            kind = (
-                f"class '{classes[0]}'"
-                if classes
-                else "the values"
-                if variable.transform is None or variable.transform.name == "none"
-                else f"the {variable.transform.name} values"
-            )
-            page.text(f"Variograms of {kind}, along the axes of the grid:")
-            with page.figure(
-                "Variograms of the realizations, data and model", len(self._lags)
-            ) as panels:
-                for axes, axis, curves in zip(
-                    panels, self._lags, np.swapaxes(np.array(self._variograms, object), 0, 1)
-                ):
-                    self._plot_variograms(axes, axis, list(curves), task)
+            self._add_variograms(page, task)
+
+    def _add_maps(self, page: Page) -> None:
+        classes = self._variable.classes
+        add_maps(page, self._grid, self._maps, classes=classes, same_colors=True)
+        means = self._sums / self._count
+        if classes:
+            likeliest = np.where(np.isnan(self._first), np.nan, np.argmax(means, axis=0))
+            maps = {"Most likely class": likeliest}
+        else:
+            difference, square = means
+            spread = np.sqrt(np.maximum(square - difference**2, 0))
+            maps = {"Mean": self._first + difference, "Standard deviation": spread}
+        add_maps(page, self._grid, maps, self._variable.samples, classes)
+
+    def _add_variograms(self, page: Page, task: Task) -> None:
+        classes, transform = self._variable.classes, self._variable.transform
+        if classes:
+            kind = f"class '{classes[0]}'"
+        elif transform is None or transform.name == "none":
+            kind = "the values"
+        else:
+            kind = f"the {transform.name} values"
+        page.text(f"Variograms of {kind}, along the axes of the grid:")
+        description = "Variograms of the realizations, data and model"
+        with page.figure(description, len(self._lags)) as panels:
+            for axes, axis, curves in zip(panels, self._lags, zip(*self._variograms)):
+                self._plot_variograms(axes, axis, curves, task)
 
     def _plot_histograms(self, axes: Any, name: str) -> None:
         samples, classes = self._variable.samples, self._variable.classes
@@ -153,28 +155,21 @@ class Excerpt:
             axes.plot(shares / shares.sum(), "o", color=DATA, label="data")
         elif samples is not None:
             quantiles = np.interp(_PROBABILITIES, *quantile_function(samples, None, None))
-            axes.plot(
-                quantiles,
-                _PROBABILITIES,
-                color=DATA,
-                label="data" + ", declustered" * (samples.weights is not None),
-            )
+            legend = "data" if samples.weights is None else "data, declustered"
+            axes.plot(quantiles, _PROBABILITIES, color=DATA, label=legend)
         if classes:
             axes.set_xticks(range(len(classes)))
             axes.set_xticklabels([literal(each[:12]) for each in classes])
         label(axes, "Proportions" if classes else "Cumulative histogram", name, "share of the area")
 
-    def _plot_variograms(self, axes: Any, axis: int, curves: list[np.ndarray], task: Task) -> None:
-        variable, (azimuth, dip) = self._variable, _DIRECTIONS[axis]
-        distances = self._lags[axis] * abs(self._grid.spacing[2 - axis])
+    def _plot_variograms(
+        self, axes: Any, axis: int, curves: Sequence[np.ndarray], task: Task
+    ) -> None:
+        variable = self._variable
+        azimuth, dip = _DIRECTIONS[axis]
+        distances = self._lags[axis] * self._cell_size(axis)
         for index, curve in enumerate(curves):
-            axes.plot(
-                distances,
-                np.array(curve, float),
-                color=DRAWN,
-                lw=1,
-                label=None if index else "realizations",
-            )
+            axes.plot(distances, curve, color=DRAWN, lw=1, label=None if index else "realizations")
         data = ExperimentalVariogram(np.zeros(0), np.zeros(0), np.zeros(0), azimuth, dip)
         if variable.samples is not None and np.ptp(variable.samples.values):
             samples = variable.samples.thinned(MOST_PAIRED)

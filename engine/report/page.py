@@ -42,16 +42,8 @@ class Page:
         self._parts.append(f"<pre>{escape(text)}</pre>")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-        def line(tag: str, cells: Sequence[Any]) -> str:
-            return (
-                "<tr>"
-                + "".join(f"<{tag}>{escape(_text(cell))}</{tag}>" for cell in cells)
-                + "</tr>"
-            )
-
-        self._parts.append(
-            f"<table>{line('th', header)}{''.join(line('td', row) for row in rows)}</table>"
-        )
+        body = "".join(_row("td", cells) for cells in rows)
+        self._parts.append(f"<table>{_row('th', header)}{body}</table>")
 
     @contextmanager
     def figure(self, description: str, panels: int, height: float = 3.6) -> Iterator[list[Any]]:
@@ -72,9 +64,8 @@ class Page:
         """Write the page, with the task's warnings first, and its log and command last."""
         task, title = self._task, escape(self._title)
         self.section("What was done")
-        self._parts.append(
-            "<ul>" + "".join(f"<li>{escape(note)}</li>" for note in task.notes) + "</ul>"
-        )
+        notes = "".join(f"<li>{escape(note)}</li>" for note in task.notes)
+        self._parts.append(f"<ul>{notes}</ul>")
         if task.command:
             self.section("To repeat this run")
             self.code(task.command)
@@ -84,9 +75,13 @@ class Page:
             '<meta name="viewport" content="width=device-width, initial-scale=1">'
             f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>"
         )
-        path.write_text(
-            "\n".join([head, *warnings, *self._parts, "</body></html>\n"]), encoding="utf-8"
-        )
+        lines = [head, *warnings, *self._parts, "</body></html>\n"]
+        path.write_text("\n".join(lines), encoding="utf-8")
+
+
+def _row(tag: str, cells: Sequence[Any]) -> str:
+    content = "".join(f"<{tag}>{escape(_text(cell))}</{tag}>" for cell in cells)
+    return f"<tr>{content}</tr>"
 
 
 def _text(cell: Any) -> str:

@@ -50,50 +50,43 @@ def add_maps(
     same_colors: bool = False,
 ) -> None:
     """Thumbnails side by side, with the samples as dots. Classes are given by their position."""
-    from matplotlib.colors import ListedColormap  # slow to import, and most runs have no report
-
     west, south, east, north = grid.bounds
     shared = color_limits(np.concatenate([values.ravel() for values in maps.values()]))
-    height = np.clip(
-        0.8 * min(11 / len(maps), 5.5) * (north - south) / (east - west) + 0.5, 2.2, 5.2
-    )
+    panel_width = min(11 / len(maps), 5.5)
+    height = np.clip(0.8 * panel_width * (north - south) / (east - west) + 0.5, 2.2, 5.2)
+    extent = (west, east, south, north)
     with page.figure("Maps: " + ", ".join(maps), len(maps), height) as panels:
         for axes, (title, values) in zip(panels, maps.items()):
-            low, high = (
-                (-0.5, len(classes) - 0.5)
-                if classes
-                else shared
-                if same_colors
-                else color_limits(values)
-            )
-            colors = (
-                ListedColormap(list(map(class_color, range(len(classes)))))
-                if classes
-                else "viridis"
-            )
+            if classes:
+                colors, low, high = _class_colors(len(classes)), -0.5, len(classes) - 0.5
+            else:
+                colors = "viridis"
+                low, high = shared if same_colors else color_limits(values)
             image = axes.imshow(
-                values,
-                colors,
-                vmin=low,
-                vmax=high,
-                extent=(west, east, south, north),
-                interpolation="nearest",
+                values, colors, vmin=low, vmax=high, extent=extent, interpolation="nearest"
             )
             if samples is not None and len(samples) <= 2000 and not grid.is_3d:
-                axes.scatter(
-                    *samples.points[:, :2].T, s=7, c="white", edgecolors="black", linewidths=0.4
-                )
+                x, y, _ = samples.points.T
+                axes.scatter(x, y, s=7, c="white", edgecolors="black", linewidths=0.4)
             axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
             axes.set_title(literal(title), fontsize=11)
             if axes is panels[-1] or not (same_colors or classes):
-                bar = axes.figure.colorbar(
-                    image, ax=axes, shrink=0.8, extend="neither" if classes else "both"
-                )
-                if classes:
-                    bar.set_ticks(range(len(classes)))
-                    bar.set_ticklabels([literal(name[:20]) for name in classes])
+                _add_color_bar(axes, image, classes)
     if grid.is_3d:
         page.text(f"The maps show the level at elevation {grid.elevations[grid.levels // 2]:g}.")
+
+
+def _class_colors(count: int) -> Any:
+    from matplotlib.colors import ListedColormap  # slow to import, and most runs have no report
+
+    return ListedColormap([class_color(position) for position in range(count)])
+
+
+def _add_color_bar(axes: Any, image: Any, classes: Sequence[str] | None) -> None:
+    bar = axes.figure.colorbar(image, ax=axes, shrink=0.8, extend="neither" if classes else "both")
+    if classes:
+        bar.set_ticks(range(len(classes)))
+        bar.set_ticklabels([literal(name[:20]) for name in classes])
 
 
 def direction_name(variogram: ExperimentalVariogram) -> str:
@@ -110,14 +103,12 @@ def plot_variogram(
         sizes = 8 + 40 * np.sqrt(variogram.pairs / variogram.pairs.max())
         axes.scatter(variogram.distance, variogram.gamma, sizes, DATA, label="data", zorder=3)
     if model is not None:
-        distances = np.linspace(1e-6, 1, 200) * max(
-            variogram.distance.max(initial=0), axes.dataLim.x1, 1e-9
-        )
+        longest = max(variogram.distance.max(initial=0), axes.dataLim.x1, 1e-9)
+        distances = np.linspace(1e-6, 1, 200) * longest
         azimuths = np.arange(0, 180, 10) if variogram.azimuth is None else [variogram.azimuth]
         lags = [np.outer(distances, unit_vector(azimuth, variogram.dip)) for azimuth in azimuths]
-        axes.plot(
-            distances, model.variogram(np.array(lags)).mean(axis=0), color=MODEL, label="model"
-        )
+        gamma = model.variogram(np.array(lags)).mean(axis=0)
+        axes.plot(distances, gamma, color=MODEL, label="model")
     axes.set(xlim=(0, None), ylim=(0, None))
     label(axes, direction_name(variogram), "distance", "semivariance")
 
@@ -128,11 +119,9 @@ def principal_variograms(
     """The variogram of all directions, or of the main axes if the model has them."""
     samples, task = samples.thinned(MOST_PAIRED), task.part(0)
     main = max(model.structures, key=lambda each: each.sill, default=None)
-    azimuths = (
-        [None]
-        if main is None or (main.ratio == 1 and not samples.is_3d)
-        else [main.azimuth, (main.azimuth + 90) % 180]
-    )
+    azimuths: list[float | None] = [None]
+    if main is not None and (main.ratio != 1 or samples.is_3d):
+        azimuths = [main.azimuth, (main.azimuth + 90) % 180]
     reach = min(1.5 * model.range, samples.diagonal / 3)
     lags = Lags(reach / 15 if reach > samples.diagonal / 100 else None)
     tolerance = 10 if samples.is_3d else 22.5
@@ -155,16 +144,15 @@ def add_variograms(
 ) -> None:
     page.section(
         "Variogram",
-        "The variogram shows how the difference between two places grows with their distance. The "
-        "model should follow the dots at short distances, which matter most; far dots often "
-        "wander.",
+        "The variogram shows how the difference between two places grows with their distance. "
+        "The model should follow the dots at short distances, which matter most; "
+        "far dots often wander.",
     )
     page.code(str(model))
     for first in range(0, len(variograms), 3):
-        with page.figure(
-            "Variograms of the data and the model", len(variograms[first : first + 3])
-        ) as panels:
-            for axes, variogram in zip(panels, variograms[first:]):
+        row = variograms[first : first + 3]
+        with page.figure("Variograms of the data and the model", len(row)) as panels:
+            for axes, variogram in zip(panels, row):
                 plot_variogram(axes, variogram, model)
 
 

@@ -21,26 +21,16 @@ def add_covariance_error(page: Page, error: CovarianceError) -> None:
         ["SFN", "Its standard error", "Largest error of a covariance", "Columns computed"],
         [[error.sfn, error.uncertainty, error.largest, f"{error.columns:,}"]],
     )
-    with page.figure("The simulated variogram and the errors", 2) as (curves, errors):
+    with page.figure("The simulated variogram and the errors", 2) as (curves, bars):
         curves.plot(error.distance, error.model, color=MODEL, label="model")
         curves.plot(error.distance, error.simulated, "o", color=DATA, ms=3, label="simulated")
         curves.set(xlim=(0, None), ylim=(0, None))
         label(curves, "Variogram, averaged over directions", "distance", "semivariance")
         used = np.flatnonzero(error.error_shares)
-        errors.bar(
-            100 * ERROR_EDGES[used],
-            error.error_shares[used],
-            100 * np.diff(ERROR_EDGES)[0],
-            align="edge",
-            color=DRAWN,
-            log=True,
-        )
-        label(
-            errors,
-            "Errors of all covariances",
-            "error (% of the sill)",
-            "share of the pairs of cells",
-        )
+        starts, width = 100 * ERROR_EDGES[used], 100 * (ERROR_EDGES[1] - ERROR_EDGES[0])
+        bars.bar(starts, error.error_shares[used], width, align="edge", color=DRAWN, log=True)
+        title = "Errors of all covariances"
+        label(bars, title, "error (% of the sill)", "share of the pairs of cells")
 
 
 def add_screening(page: Page, loss: ScreeningLoss, limit: float) -> None:
@@ -50,8 +40,8 @@ def add_screening(page: Page, loss: ScreeningLoss, limit: float) -> None:
         "than with its nearest few. With a single neighbor it is at most "
         f"{100 * loss.upper_bound:.0f} %.",
     )
+    percent = 100 * loss.relative
     with page.figure("Relative loss against the number of neighbors", 1) as (axes,):
-        percent = 100 * loss.relative
         axes.plot(loss.neighbors, percent[:100].T, color=DRAWN, lw=0.7)
         axes.plot(loss.neighbors, percent.max(axis=0), "o-", color=DATA, label="worst draw")
         axes.axhline(100 * limit, color=MODEL, label="limit")
