@@ -16,6 +16,7 @@ from ..gaussian import Generator
 
 _EXACT = 1e-5  # an error of the covariance, over the sill, that float32 fields hardly show
 _GROWTH_LIMIT = 3e7  # cells of an embedding beyond which it is not padded further
+NOTABLE_ERROR = 0.01  # of the covariance, over the sill: a larger one earns a warning
 
 
 def draw_periodic(
@@ -37,8 +38,9 @@ def draw_periodic(
         fill_normal(generator, pairs[part].view(np.float32))
         pairs[part] *= factors[part] * scale
     # The inverse transform keeps only the symmetric half of these planes' power.
-    for column in {0, shape[2] // 2 if shape[2] % 2 == 0 else 0}:
-        spectrum[..., column] *= np.float32(math.sqrt(2))
+    spectrum[..., 0] *= np.float32(math.sqrt(2))
+    if shape[2] % 2 == 0:
+        spectrum[..., shape[2] // 2] *= np.float32(math.sqrt(2))
     fourier.backward(spectrum, shape, out, task)
 
 
@@ -51,31 +53,20 @@ def reach_of(structure: Structure) -> float:
 
 def fft_generator(model: CovarianceModel, grid: Grid, seed: int, task: Task) -> Generator:
     """Embeds the grid in a periodic one, padded until the covariance is exact or memory forbids."""
-    lengths, reach = np.array(grid.shape), np.zeros(3)
-    moves = lengths > 1
-    for each in model.structures:
-        steps = (grid.lags(np.eye(3)) @ each.metric.T)[moves]
-        extents = reach_of(each) * np.sqrt(np.diag(np.linalg.inv(steps @ steps.T)))
-        reach[moves] = np.maximum(reach[moves], extents)
+    lengths = np.array(grid.shape)
+    reach = _reach_in_cells(model, grid)
     shape = fourier.fast_shape(lengths + np.minimum(reach, lengths - 1))
     grid.require_room(22 * math.prod(shape) / grid.size, "SGS needs far less.")
+    most_cells = min(_GROWTH_LIMIT, max(4e6, 64 * grid.size))
     amplitudes, error = _embed(model, grid, shape, task)
     while error > _EXACT:
-        wider = fourier.fast_shape(
-            np.maximum(shape, np.minimum(1.5 * np.array(shape), 2 * reach + 1))
-        )
-        if wider == shape or math.prod(wider) > min(_GROWTH_LIMIT, max(4e6, 64 * grid.size)):
+        wanted = np.minimum(1.5 * np.array(shape), 2 * reach + 1)
+        wider = fourier.fast_shape(np.maximum(shape, wanted))
+        if wider == shape or math.prod(wider) > most_cells:
             break
         shape = wider
         amplitudes, error = _embed(model, grid, shape, task)
-    size = " x ".join(f"{length:,}" for length in shape[::-1][: 2 + grid.is_3d])
-    if error <= _EXACT:
-        task.info(f"The FFT on {size} cells is exact.")
-    else:
-        (task.warn if error > 0.01 else task.info)(
-            f"Even on {size} cells the FFT is not exact: covariances are off by up to "
-            f"{100 * error:.2g} % of the sill. The spectral method has no such error."
-        )
+    _log_error(error, shape if grid.is_3d else shape[1:], task)
 
     def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
         def draw(row: int) -> None:
@@ -87,6 +78,29 @@ def fft_generator(model: CovarianceModel, grid: Grid, seed: int, task: Task) -> 
     return generate
 
 
+def _reach_in_cells(model: CovarianceModel, grid: Grid) -> np.ndarray:
+    """How far the model's correlation extends along each axis."""
+    moves = np.array(grid.shape) > 1
+    reach = np.zeros(3)
+    for each in model.structures:
+        steps = (grid.lags(np.eye(3)) @ each.metric.T)[moves]
+        extents = reach_of(each) * np.sqrt(np.diag(np.linalg.inv(steps @ steps.T)))
+        reach[moves] = np.maximum(reach[moves], extents)
+    return reach
+
+
+def _log_error(error: float, shape: tuple[int, ...], task: Task) -> None:
+    size = " x ".join(f"{length:,}" for length in reversed(shape))
+    if error <= _EXACT:
+        task.info(f"The FFT on {size} cells is exact.")
+    else:
+        say = task.warn if error > NOTABLE_ERROR else task.info
+        say(
+            f"Even on {size} cells the FFT is not exact: covariances are off by up to "
+            f"{100 * error:.2g} % of the sill. The spectral method has no such error."
+        )
+
+
 def _embed(
     model: CovarianceModel, grid: Grid, shape: tuple[int, ...], task: Task
 ) -> tuple[np.ndarray, float]:
@@ -94,7 +108,7 @@ def _embed(
     covariances = np.empty(shape)
     levels, rows, columns = fourier.signed_lags(shape)
     # Lags along columns are points to one side, and all other lags points to the other.
-    across = grid.lags(np.column_stack([0 * columns, 0 * columns, columns]))
+    across = grid.lags(np.outer(columns, (0, 0, 1)))
     planes = np.stack(np.meshgrid(levels, rows, [0], indexing="ij"), axis=-1).reshape(-1, 3)
     lines = covariances.reshape(-1, shape[2])
     parts = chunks(len(lines), (1 << 20) // shape[2])

@@ -14,7 +14,7 @@ from ...core.jit import compiled
 from ...core.streams import fill_normal
 from ...core.task import Task, chunks
 from ...models.covariance import Structure
-from .circulant import reach_of
+from .circulant import NOTABLE_ERROR, reach_of
 from .waves import even_directions
 
 _LINES = 1024
@@ -26,9 +26,8 @@ class TurningBands:
 
     def __init__(self, structure: Structure, grid: Grid, task: Task) -> None:
         self._grid = grid
-        self._steps = (
-            grid.lags(np.eye(3)) @ structure.metric.T * (np.array(grid.shape) > 1)[:, None]
-        )
+        self._steps = grid.lags(np.eye(3)) @ structure.metric.T
+        self._steps[np.array(grid.shape) == 1] = 0
         lengths = np.linalg.norm(self._steps, axis=1)
         self._band = min(lengths[lengths > 0].min(initial=1), 0.25) / 6  # its width, in ranges
         used = math.ceil(lengths @ grid.shape / self._band) + 2
@@ -39,20 +38,26 @@ class TurningBands:
             )
         while True:  # pad the lines until their covariance is all but exact
             self._length = fft.next_fast_len(math.ceil(length), real=True)
-            r = np.abs(signed_lags((self._length,))[0]) * self._band
-            change = structure.correlation(r * (1 + 1e-6)) - structure.correlation(r * (1 - 1e-6))
-            eigenvalues = fft.rfft(structure.correlation(r) + change / 2e-6).real
+            eigenvalues = self._eigenvalues(structure)
             error = -2 * np.minimum(eigenvalues, 0).sum() / self._length
-            if error < 1e-4 or (length := 2 * length) > 1 << 16:
+            length *= 2
+            if error < 1e-4 or length > 1 << 16:
                 break
-        if error > 0.01:
+        if error > NOTABLE_ERROR:
             task.warn(
-                f"The range is so long that turning bands miss the covariance by up to "
+                "The range is so long that turning bands miss the covariance by up to "
                 f"{100 * error:.2g} % of the sill. The spectral method has no such error."
             )
         power = np.maximum(eigenvalues, 0) * structure.sill * self._length / (2 * _LINES)
-        power[[0, -1]] *= (2, 2 - self._length % 2)  # these terms have no imaginary part
+        power[0] *= 2  # it has no imaginary part, nor has the last term of an even length
+        if self._length % 2 == 0:
+            power[-1] *= 2
         self._amplitudes = np.sqrt(power).astype(np.float32)
+
+    def _eigenvalues(self, structure: Structure) -> np.ndarray:
+        r = np.abs(signed_lags((self._length,))[0]) * self._band
+        change = structure.correlation(r * (1 + 1e-6)) - structure.correlation(r * (1 - 1e-6))
+        return fft.rfft(structure.correlation(r) + change / 2e-6).real
 
     def add(self, generator: np.random.Generator, out: np.ndarray, task: Task) -> None:
         rates = even_directions(_LINES, generator) @ self._steps.T / self._band
@@ -82,9 +87,8 @@ def _spread(
     for i in range(len(rows)):
         level, row = (first + i) // height, (first + i) % height
         for line in range(len(values)):
-            position = np.int64(
-                (starts[line] + level * rates[line, 0] + row * rates[line, 1]) * 2.0**32
-            )
+            start = starts[line] + level * rates[line, 0] + row * rates[line, 1]
+            position = np.int64(start * 2.0**32)
             step = np.int64(rates[line, 2] * 2.0**32)
             for column in range(rows.shape[1]):
                 rows[i, column] += values[line, np.uint64((position + column * step) >> 32)]

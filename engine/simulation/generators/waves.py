@@ -33,12 +33,11 @@ def _frequencies(structure: Structure, generator: np.random.Generator) -> np.nda
     if family == "spherical":
         return np.interp(generator.random(_DRAWS), *_spherical_law())
     # The others are mixtures of Gaussian correlations exp(-(scale r)^2 / 2).
-    if family in ("matern", "hyperbolic"):
-        is_matern = family == "matern"
-        rate = (
-            matern_scale(shape) if is_matern else np.expm1(3) * generator.exponential(size=_DRAWS)
-        )
-        scales = rate / np.sqrt(generator.chisquare(2 * shape if is_matern else 1, _DRAWS) + 1e-300)
+    if family == "matern":
+        scales = matern_scale(shape) / np.sqrt(generator.chisquare(2 * shape, _DRAWS) + 1e-300)
+    elif family == "hyperbolic":
+        rates = np.expm1(3) * generator.exponential(size=_DRAWS)
+        scales = rates / np.sqrt(generator.chisquare(1, _DRAWS) + 1e-300)
     else:
         scales = 3 ** (1 / shape) * np.sqrt(2 * _positive_stable(shape / 2, generator))
     return scales * np.sqrt(generator.chisquare(3, _DRAWS))
@@ -46,7 +45,8 @@ def _frequencies(structure: Structure, generator: np.random.Generator) -> np.nda
 
 def _positive_stable(index: float, generator: np.random.Generator) -> np.ndarray:
     """Draws with the Laplace transform exp(-s^index), by Kanter's formula."""
-    angle, rate = generator.uniform(1e-9, np.pi - 1e-9, _DRAWS), generator.exponential(size=_DRAWS)
+    angle = generator.uniform(1e-9, np.pi - 1e-9, _DRAWS)
+    rate = generator.exponential(size=_DRAWS)
     factor = (np.sin((1 - index) * angle) / rate) ** ((1 - index) / index)
     return np.sin(index * angle) / np.sin(angle) ** (1 / index) * factor
 
@@ -70,9 +70,8 @@ def add_waves(
     share, each weaker: the draws are cut into ever smaller strata, with one wave from each.
     """
     draws = np.sort(_frequencies(structure, generator))[::-1]
-    edges = np.arange(_WAVES + 1) + (
-        (_DRAWS - _WAVES) * np.linspace(0, 1, _WAVES + 1) ** 2.5
-    ).astype(int)
+    extra = (_DRAWS - _WAVES) * np.linspace(0, 1, _WAVES + 1) ** 2.5
+    edges = np.arange(_WAVES + 1) + extra.astype(int)  # each stratum has at least one draw
     lengths = np.minimum(draws[generator.integers(edges[:-1], edges[1:])], 1e12)
     amplitudes = np.sqrt(2 * structure.sill * np.diff(edges) / _DRAWS).astype(np.float32)
     steps = grid.lags(np.eye(3)) @ structure.metric.T

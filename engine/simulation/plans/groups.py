@@ -41,7 +41,8 @@ class HardData:
     def reach(self, count: int) -> float:
         """How far from a sample its `count` nearest lie, in the more crowded parts."""
         probes = self.tree.data[:: len(self.cells) // 500 + 1]
-        return float(np.sort(self.tree.query(probes, [count])[0], axis=None)[len(probes) // 4])
+        distances, _ = self.tree.query(probes, [count])
+        return float(np.sort(distances, axis=None)[len(probes) // 4])
 
 
 class Ranking:
@@ -51,7 +52,7 @@ class Ranking:
         self._grid, self._metric, self._count, self._data = grid, metric, count, data
         self._ranks = np.full(grid.shape, _UNVISITED, np.int32)
         self._next_rank = 0
-        self._spirals: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
+        self._spirals: dict[tuple[bytes, bytes, bool], tuple[np.ndarray, np.ndarray]] = {}
         if data is not None:  # a sample stands in for its cell
             self._ranks.flat[data.cells[data.cells >= 0]] = NEVER
 
@@ -63,7 +64,7 @@ class Ranking:
             task.check()
             nodes = stage.corners[part, None] + stage.members
             inside = np.all((nodes >= 0) & (nodes < self._grid.shape), axis=-1)
-            cells = flat(self._grid, nodes) * inside
+            cells = np.where(inside, flat(self._grid, nodes), 0)
             has[part] = inside & (ranks[cells] == _UNVISITED)
             ranks[cells[has[part]]] = first_rank + part.start + np.nonzero(has[part])[0]
         self._next_rank += len(has)
@@ -73,7 +74,7 @@ class Ranking:
         """Enter a stage and solve its systems."""
         has, first_rank = self.enter(stage, task)
         wanted = SPIRAL_FACTOR * self._count + len(stage.members) if stage.is_dense else math.inf
-        key = stage.basis.tobytes() + stage.members.tobytes() + bytes(stage.is_dense)
+        key = (stage.basis.tobytes(), stage.members.tobytes(), stage.is_dense)
         if key not in self._spirals:
             self._spirals[key] = spiral(
                 self._grid, self._metric, wanted, stage.basis, stage.members
@@ -106,17 +107,16 @@ class Ranking:
         samples = np.full(found.shape, -1)
         if self._data is None:
             return samples
-        count, middle = self._count, stage.members.mean(axis=0)
-        radius = np.linalg.norm(
-            self._grid.lags(stage.members - middle) @ self._metric.T, axis=1
-        ).mean()
+        count = self._count
+        middle = stage.members.mean(axis=0)
+        spokes = self._grid.lags(stage.members - middle) @ self._metric.T
+        radius = np.linalg.norm(spokes, axis=1).mean()
         to_nodes = np.where(found >= 0, distances[found], np.inf)[:, ::-1]  # farthest first
         limits = 2 * (to_nodes[:, 0] + radius)
         centers = self._grid.lags(corners + middle) @ self._metric.T
         bound = float(limits.max())
-        rows = np.flatnonzero(
-            self._data.tree.query(centers, distance_upper_bound=bound)[0] < limits
-        )
+        to_nearest, _ = self._data.tree.query(centers, distance_upper_bound=bound)
+        rows = np.flatnonzero(to_nearest < limits)
         to_samples, nearest = self._data.tree.query(
             centers[rows], range(1, count + 1), distance_upper_bound=bound
         )
@@ -137,16 +137,12 @@ class Ranking:
         models: Sequence[CovarianceModel],
         task: Task,
     ) -> Sweep:
-        grid, cells = self._grid, flat(self._grid, corners)
+        grid = self._grid
+        cells = flat(grid, corners)
         width = max(1, int(has.sum(axis=1).max()))
         members = np.argsort(~has, axis=1, kind="stable")[:, :width]  # those present come first
         has = np.take_along_axis(has, members, axis=1)
-        # Groups with the same members and neighbors share a system. One with a sample is unique.
-        geometry = np.column_stack(
-            [found, members * has - ~has, (samples.max(axis=1) >= 0) * (1 + np.arange(len(cells)))]
-        )
-        factors = np.random.default_rng(0).integers(1 << 63, size=geometry.shape[1]) | 1
-        _, examples, shared = np.unique(geometry @ factors, return_index=True, return_inverse=True)
+        examples, shared = _distinct_systems(found, np.where(has, members, -1), samples)
         groups, turns = np.nonzero(has)
         member_offsets = flat(grid, stage.members)
         runs = single_steps(
@@ -163,3 +159,18 @@ class Ranking:
             corner_lags = grid.lags(corners[examples[rows]])
             points[rows, places] = self._data.lags[samples[rows, places]] - corner_lags
         return solve_sweep(models, runs, points, slots, width, task)
+
+
+def _distinct_systems(
+    found: np.ndarray, members: np.ndarray, samples: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """One group for each system, and the system of each group.
+
+    Groups with the same members and neighbors share a system. One with a sample is unique.
+    """
+    serial = np.where(samples.max(axis=1) >= 0, 1 + np.arange(len(found)), 0)
+    geometry = np.column_stack([found, members, serial])
+    factors = np.random.default_rng(0).integers(1 << 63, size=geometry.shape[1]) | 1
+    hashes = geometry @ factors
+    _, examples, shared = np.unique(hashes, return_index=True, return_inverse=True)
+    return examples, shared

@@ -37,36 +37,48 @@ class IndicatorDraw:
         until these are within the tolerance.
         """
         state = np.r_[np.zeros(len(uniform), np.uint8), self._known]
+        pilot, slots = self._pilot(sweeps)
+        saved = uniform[slots]
+        watched = slots[self._counted[slots]]
+        no_shifts = np.zeros(len(self._shares))
+
+        def attempt(shifts: np.ndarray) -> tuple[np.ndarray, float]:
+            """By how much each share is missed, and the stretch at the end."""
+            uniform[slots] = saved
+            stretch = self._replay(pilot, shifts, 1.0, state, uniform, task)
+            if not len(watched):
+                return np.zeros(len(self._shares)), stretch
+            found = np.bincount(state[watched], minlength=len(self._shares))
+            return self._shares - found / len(watched), stretch
+
+        shifts, gain = no_shifts, 0.5
+        misses, stretch = attempt(shifts)
+        tried, worst_misses = [shifts], [np.abs(misses).max()]
+        while worst_misses[-1] > self._tolerance:
+            if len(tried) == _PILOT_ROUNDS:
+                _, stretch = attempt(tried[np.argmin(worst_misses)])
+                break
+            step = np.clip(gain * misses, -0.2, 0.2)
+            shifts = shifts + step
+            before = misses
+            misses, stretch = attempt(shifts)
+            tried.append(shifts)
+            worst_misses.append(np.abs(misses).max())
+            # The secant rule, bounded because the response is rough.
+            slope = max(step @ (before - misses), 1e-12)
+            gain = float(np.clip(step @ step / slope, gain / 3, gain * 3))
+        self._replay(sweeps[len(pilot) :], no_shifts, stretch, state, uniform, task)
+        return state[: len(uniform)]
+
+    def _pilot(self, sweeps: list[Sweep]) -> tuple[list[Sweep], np.ndarray]:
+        """The first sweeps, which fix the proportions, and their slots."""
         pilot, slots = [], np.zeros(0, int)
         for sweep in sweeps:
             if np.count_nonzero(self._counted[slots]) >= _PILOT_NODES:
                 break
             pilot.append(sweep)
             slots = np.r_[slots, sweep.slots()]
-        saved, watched = uniform[slots], slots[self._counted[slots]]
-
-        def attempt(shifts: np.ndarray) -> tuple[np.ndarray, float]:
-            uniform[slots] = saved
-            stretch = self._replay(pilot, shifts, 1.0, state, uniform, task)
-            found = np.bincount(state[watched], minlength=len(self._shares))
-            return (self._shares - found / len(watched) if len(watched) else 0 * found), stretch
-
-        shifts, gain = np.zeros(len(self._shares)), 0.5
-        misses, stretch = attempt(shifts)
-        tried = [(np.abs(misses).max(), shifts)]
-        while tried[-1][0] > self._tolerance:
-            if len(tried) == _PILOT_ROUNDS:
-                stretch = attempt(min(tried, key=lambda each: each[0])[1])[1]
-                break
-            step = np.clip(gain * misses, -0.2, 0.2)
-            shifts = shifts + step
-            before, (misses, stretch) = misses, attempt(shifts)
-            tried.append((np.abs(misses).max(), shifts))
-            # The secant rule, bounded because the response is rough.
-            slope = max(step @ (before - misses), 1e-12)
-            gain = float(np.clip(step @ step / slope, gain / 3, gain * 3))
-        self._replay(sweeps[len(pilot) :], 0 * shifts, stretch, state, uniform, task)
-        return state[: len(uniform)]
+        return pilot, slots
 
     def _replay(
         self,

@@ -14,7 +14,7 @@ from ...core.grid import Grid
 from ...core.jit import compiled
 from ...core.task import Task
 from ...models.covariance import CovarianceModel
-from .paths import Level, lattice_rows
+from .paths import PARITY_BITS, Level, lattice_rows
 from .plan import Sweep
 from .search import flat, nearest_earlier, spiral
 from .stencils import solve_sweep
@@ -37,33 +37,46 @@ def plan_level(
     steps = np.rint(offsets @ np.linalg.inv(level.basis)).astype(int)
     patterns = level.sublattices()
     turns = np.full(8, -1)  # when each sublattice is visited; the coarser levels come first
-    turns[[odd @ (4, 2, 1) for odd in patterns]] = range(len(patterns))
+    turns[[odd @ PARITY_BITS for odd in patterns]] = range(len(patterns))
     sweeps = []
     for turn, odd in enumerate(patterns):
         task.check()
-        turn_there = turns[((steps + odd) % 2 * level.halved) @ (4, 2, 1)]
+        turn_there = turns[((steps + odd) % 2 * level.halved) @ PARITY_BITS]
         is_earlier = (turn_there < turn) | ((turn_there == turn) & (flat(grid, offsets) < 0))
         earlier = offsets[is_earlier]
         firsts, step = lattice_rows(*level.sublattice(odd))
         if not len(firsts):
             continue
-        arguments = (np.array(grid.shape), firsts, step, earlier, count)
-        table = np.empty((12 * len(firsts), 3), np.int64)
-        total = _find_runs(*arguments, table)
-        if total > len(table):
-            table = np.empty((total, 3), np.int64)
-            _find_runs(*arguments, table)
-        cells, lengths, geometries = table[:total].T
+        cells, lengths, geometries = _runs(grid, firsts, step, earlier, count).T
         _, examples, stencils = np.unique(geometries, return_index=True, return_inverse=True)
-        found = nearest_earlier(grid, grid.indices_of(cells[examples]), earlier, count)
-        # Position -1 is the node itself: it pads a short neighborhood, and ends each system.
-        found = np.column_stack([found, np.full(len(found), -1)])
-        system = np.vstack([earlier, np.zeros((1, 3), int)])[found]
-        slots = np.where(found >= 0, cells[examples, None] + flat(grid, system), -1)
-        slots[:, -1] = cells[examples]
-        runs = np.column_stack([cells, np.full(total, step), lengths, stencils])
+        system, slots = _systems(grid, cells[examples], earlier, count)
+        runs = np.column_stack([cells, np.full(len(cells), step), lengths, stencils])
         sweeps.append(solve_sweep(models, runs, grid.lags(system), slots, 1, task))
     return sweeps
+
+
+def _systems(
+    grid: Grid, cells: np.ndarray, earlier: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The offsets and the slots of each cell's kriging system."""
+    found = nearest_earlier(grid, grid.indices_of(cells), earlier, count)
+    # Position -1 is the node itself: it pads a short neighborhood, and ends each system.
+    found = np.column_stack([found, np.full(len(found), -1)])
+    offsets = np.vstack([earlier, np.zeros((1, 3), int)])[found]
+    slots = np.where(found >= 0, cells[:, None] + flat(grid, offsets), -1)
+    slots[:, -1] = cells
+    return offsets, slots
+
+
+def _runs(grid: Grid, firsts: np.ndarray, step: int, offsets: np.ndarray, count: int) -> np.ndarray:
+    """The whole table of `_find_runs`."""
+    arguments = (np.array(grid.shape), firsts, step, offsets, count)
+    table = np.empty((12 * len(firsts), 3), np.int64)
+    total = _find_runs(*arguments, table)
+    if total > len(table):
+        table = np.empty((total, 3), np.int64)
+        _find_runs(*arguments, table)
+    return table[:total]
 
 
 @compiled

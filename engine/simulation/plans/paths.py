@@ -15,6 +15,7 @@ import numpy as np
 PATHS = ("lattice", "multigrid", "random")
 
 ALL_NODES = np.eye(3, dtype=int)
+PARITY_BITS = (4, 2, 1)  # number a sublattice from 0 to 7, by the vectors along which it is odd
 
 
 def lattice_rows(
@@ -63,18 +64,20 @@ class Level:
 
     @classmethod
     def whole(cls, shape: np.ndarray) -> Level:
-        return cls(shape, 0 * shape, ALL_NODES, np.zeros(3, bool))
+        return cls(shape, np.zeros_like(shape), ALL_NODES, np.zeros(3, bool))
 
     def sublattices(self) -> list[np.ndarray]:
         """For each, along which vectors it is odd. Most odd first: these lie in the widest gaps."""
-        patterns = itertools.product(*(range(1 + halved) for halved in self.halved))
-        ordered = sorted(patterns, key=lambda odd: -sum(odd))
-        return [np.array(odd) for odd in ordered[:-1] or ordered]
+        patterns = itertools.product(*((0, 1) if halved else (0,) for halved in self.halved))
+        ordered = sorted(patterns, key=sum, reverse=True)
+        if self.halved.any():
+            ordered.pop()  # the even nodes are the level before
+        return [np.array(odd) for odd in ordered]
 
     def sublattice(self, odd: np.ndarray) -> tuple[np.ndarray, ...]:
         """The arguments of `lattice_rows` and `lattice_nodes` for one sublattice."""
-        coarser = self.basis * (1 + self.halved[:, None])
-        return coarser, self.anchor + odd @ self.basis, 0 * self.shape, self.shape
+        coarser = _doubled(self.basis, self.halved)
+        return coarser, self.anchor + odd @ self.basis, np.zeros_like(self.shape), self.shape
 
     def nodes(self) -> np.ndarray:
         """One sublattice after another, each in raster order."""
@@ -97,7 +100,11 @@ def multigrid_levels(shape: np.ndarray, steps: np.ndarray, anchor: np.ndarray) -
         lengths = np.linalg.norm(basis @ steps, axis=1)
         halved = can_double & (lengths < 1.41 * lengths[can_double].min())
         levels.append(Level(shape, anchor, basis, halved))
-        basis = basis * (1 + halved[:, None])
+        basis = _doubled(basis, halved)
+
+
+def _doubled(basis: np.ndarray, which: np.ndarray) -> np.ndarray:
+    return np.where(which[:, None], 2 * basis, basis)
 
 
 def _shortened(basis: np.ndarray, steps: np.ndarray, axes: np.ndarray) -> np.ndarray:
@@ -154,23 +161,25 @@ def stages(
     Groups are formed within each level, or else the levels are those of a grid of whole `blocks`.
     """
     for level, shuffle in zip(levels, shuffles):
-        basis, is_dense, members = level.basis, bool(level.halved.any()), np.zeros((1, 3), int)
+        basis, is_dense = level.basis, bool(level.halved.any())
         if blocks is not None:
-            corners, members, basis, is_dense = (
-                level.nodes() * blocks[0],
-                blocks[1],
-                ALL_NODES,
-                False,
-            )
-        elif group_size(level) == 1:
-            corners = level.nodes()
+            sides, members = blocks
+            corners = level.nodes() * sides
+            basis, is_dense = ALL_NODES, False
+        elif (size := group_size(level)) == 1:
+            corners, members = level.nodes(), np.zeros((1, 3), int)
         else:
-            sides, members = block_members(group_size(level), level, steps)
-            low, high = -members.max(axis=0), level.shape - members.min(axis=0)
-            corners = lattice_nodes(basis * sides[:, None], level.anchor, low, high)
-            # Like nodes, blocks take one sublattice at a time, which is more accurate.
-            odd = np.rint((corners - level.anchor) @ np.linalg.inv(basis) / sides) % 2
-            corners = corners[np.argsort(odd @ (4, 2, 1), kind="stable")]
+            corners, members = _groups_within(level, size, steps)
         if shuffle is not None:
             corners = corners[shuffle.permutation(len(corners))]
         yield Stage(corners.astype(np.int32), members, basis, is_dense)
+
+
+def _groups_within(level: Level, size: int, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the blocks that cover a level, and the offsets of their members."""
+    sides, members = block_members(size, level, steps)
+    low, high = -members.max(axis=0), level.shape - members.min(axis=0)
+    corners = lattice_nodes(level.basis * sides[:, None], level.anchor, low, high)
+    # Like nodes, blocks take one sublattice at a time, which is more accurate.
+    odd = np.rint((corners - level.anchor) @ np.linalg.inv(level.basis) / sides) % 2
+    return corners[np.argsort(odd @ PARITY_BITS, kind="stable")], members

@@ -13,6 +13,7 @@ from .paths import ALL_NODES, lattice_nodes
 
 NEVER = np.iinfo(np.int32).max  # the rank of a node that is not to be a neighbor
 ALL_EARLIER = np.zeros((0, 0, 0), np.int32)  # ranks that let every node be one
+_ONE_MEMBER = np.zeros((1, 3), int)
 
 
 def spiral(
@@ -20,7 +21,7 @@ def spiral(
     metric: np.ndarray,
     count: float,
     basis: np.ndarray = ALL_NODES,
-    members: np.ndarray = ALL_NODES[:1] * 0,
+    members: np.ndarray = _ONE_MEMBER,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The `count` offsets of a lattice nearest to any of `members`, and their distances."""
     steps, limits = steps_of(grid, metric), np.array(grid.shape) - 1
@@ -33,7 +34,7 @@ def spiral(
     while True:
         half = np.minimum(np.ceil(radius * reach), limits).astype(int)
         low, high = members.min(axis=0) - half, members.max(axis=0) + half + 1
-        offsets = lattice_nodes(basis, 0 * half, low, high)
+        offsets = lattice_nodes(basis, np.zeros(3, int), low, high)
         if len(members) == 1:
             distances = np.linalg.norm(offsets @ steps, axis=1)
         else:
@@ -44,7 +45,8 @@ def spiral(
     # Rounded, so that ties fall the same way in any units. They go to the node that lies ahead in
     # raster order, where fewer are known.
     keys = (distances / (distances.max() or 1)).astype(np.float32)
-    order = len(keys) - 1 - np.argsort(keys[::-1], kind="stable")[: int(min(count, len(keys)))]
+    from_end = np.argsort(keys[::-1], kind="stable")[: int(min(count, len(keys)))]
+    order = len(keys) - 1 - from_end
     return offsets[order], distances[order]
 
 
@@ -83,11 +85,9 @@ def _search(
     for i in range(len(nodes)):
         count = 0
         for j in range(len(offsets)):
-            z, y, x = (
-                nodes[i, 0] + offsets[j, 0],
-                nodes[i, 1] + offsets[j, 1],
-                nodes[i, 2] + offsets[j, 2],
-            )
+            z = nodes[i, 0] + offsets[j, 0]
+            y = nodes[i, 1] + offsets[j, 1]
+            x = nodes[i, 2] + offsets[j, 2]
             is_inside = 0 <= z < shape[0] and 0 <= y < shape[1] and 0 <= x < shape[2]
             if is_inside and (ranks.size == 0 or ranks[z, y, x] < first_rank + i):
                 found[i, count] = j

@@ -17,8 +17,8 @@ from ...core.task import Task
 from ...models.covariance import CovarianceModel
 from .groups import HardData, Ranking
 from .lattice import plan_level
-from .paths import PATHS, Level, block_members, multigrid_levels, stages
-from .plan import Plan
+from .paths import PATHS, Level, Stage, block_members, multigrid_levels, stages
+from .plan import Plan, Sweep
 from .search import steps_of
 
 MOST_NEIGHBORS = 1024
@@ -76,29 +76,37 @@ class Sequencer:
         self._group_size, grouping = settings.groups
         self._block = None
         if self._group_size > 1 and (grouping == "blocks" or self._group_size >= grid.size):
-            self._block = block_members(
-                self._group_size, Level.whole(np.array(grid.shape)), self._steps
-            )
+            whole = Level.whole(np.array(grid.shape))
+            self._block = block_members(self._group_size, whole, self._steps)
         self._is_regular = settings.path == "lattice" and self._group_size == 1 and samples is None
         self._kept: dict[int, Plan] = {}
         self._locks: dict[int, threading.Lock] = {}
         if not self._is_regular or settings.switch_level:
-            shared = min(1, 0.05 + 8 * sample_count * self._count / grid.size)
-            stencil = (self._count + self._group_size) * (4 + 8 * len(models))
-            spiral = 0 if settings.path != "random" and self._block is None else 300
             grid.require_room(
-                80 + spiral + stencil * (shared if settings.path == "lattice" else 1),
+                self._bytes_a_cell(sample_count),
                 "SGS with the lattice path and conditioning by kriging needs far less.",
             )
+
+    def _bytes_a_cell(self, sample_count: int) -> float:
+        """An estimate of the memory for planning by rank."""
+        path = self._settings.path
+        stencils_a_cell = 1.0
+        if path == "lattice":  # most cells share theirs, except near samples
+            stencils_a_cell = min(1, 0.05 + 8 * sample_count * self._count / self._grid.size)
+        # An offset takes 4 bytes, and each model's weight 8.
+        stencil = (self._count + self._group_size) * (4 + 8 * len(self._models))
+        spiral = 300 if path == "random" or self._block is not None else 0
+        return 80 + spiral + stencil * stencils_a_cell
 
     def _levels(self, path: int) -> list[Level]:
         sides = np.ones(3, int) if self._block is None else self._block[0]
         shape = -(-np.array(self._grid.shape) // sides)
         if self._settings.path == "random":
             return [Level.whole(shape)]
+        anchor = np.zeros_like(shape)
         # The lattice path has no random order, so further paths start from another node.
-        moves = path > 0 and self._settings.path == "lattice"
-        anchor = stream(self._seed, "anchor", path).integers(shape) if moves else 0 * shape
+        if path > 0 and self._settings.path == "lattice":
+            anchor = stream(self._seed, "anchor", path).integers(shape)
         return multigrid_levels(shape, self._steps * sides[:, None], anchor)
 
     def _group_size_at(self, level: Level) -> int:
@@ -119,18 +127,22 @@ class Sequencer:
         elif self._settings.path != "lattice":
             shuffles = [stream(self._seed, "path", path, level) for level in range(len(levels))]
         elif self._is_regular:
-            by_level = task.map(
-                lambda level: plan_level(
-                    level, self._grid, self._models, self._metric, self._count, task
-                ),
-                levels[switch:],
-            )
-            return Plan([sweep for sweeps in by_level for sweep in sweeps])
-        ranking, sweeps = Ranking(self._grid, self._metric, self._count, self._data), []
-        for index, stage in enumerate(
-            stages(levels, self._steps, shuffles, self._group_size_at, self._block)
-        ):
-            if index < switch:
+            return self._plan_lattice(levels[switch:], task)
+        in_order = stages(levels, self._steps, shuffles, self._group_size_at, self._block)
+        return self._plan_by_rank(in_order, switch, task)
+
+    def _plan_lattice(self, levels: list[Level], task: Task) -> Plan:
+        def solve(level: Level) -> list[Sweep]:
+            return plan_level(level, self._grid, self._models, self._metric, self._count, task)
+
+        return Plan([sweep for sweeps in task.map(solve, levels) for sweep in sweeps])
+
+    def _plan_by_rank(self, in_order: Iterator[Stage], skipped: int, task: Task) -> Plan:
+        """The first `skipped` stages belong to another plan, and only serve as neighbors."""
+        ranking = Ranking(self._grid, self._metric, self._count, self._data)
+        sweeps = []
+        for index, stage in enumerate(in_order):
+            if index < skipped:
                 ranking.enter(stage, task)
             elif len(stage.corners):
                 share = min(1, len(stage.corners) * len(stage.members) / self._grid.size) * 0.7
@@ -162,10 +174,8 @@ class Sequencer:
             for row, (number, path) in enumerate(zip(numbers, paths)):
                 yield [row], self._build(path, number, task)
         for path in sorted(set(paths)):
-            yield (
-                [row for row, each in enumerate(paths) if each == path],
-                self.constant_plan(path, task),
-            )
+            rows = [row for row, each in enumerate(paths) if each == path]
+            yield rows, self.constant_plan(path, task)
 
     def covariances(self, plans: list[Plan], cells: np.ndarray, task: Task) -> np.ndarray:
         """Up to LANES columns of the exact covariance matrix of what these plans simulate.

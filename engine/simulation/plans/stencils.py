@@ -34,7 +34,7 @@ def solve_sweep(
             task.check()
             solved = conditionals(model, points[part], present[part], members=members)
             weights[index, part], variances[index, part] = solved
-    offsets = (slots[:, None, :-1] - slots[:, -members:, None]) * present[:, None, :-1]
+    offsets = np.where(present[:, None, :-1], slots[:, None, :-1] - slots[:, -members:, None], 0)
     sizes = np.tile(np.arange(size - members, size, dtype=np.int32), count)
     return Sweep(
         np.ascontiguousarray(runs, np.int32),
