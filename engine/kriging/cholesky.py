@@ -68,9 +68,8 @@ class Cholesky:
         solved = np.array(rows, float, order="C")
         status = np.zeros(1, np.int32)
         if size:
-            _call(
-                "dpotrs", b"L", size, solved.size // size, self.matrix, size, solved, size, status
-            )
+            count = solved.size // size
+            _call("dpotrs", b"L", size, count, self.matrix, size, solved, size, status)
         return solved
 
     def inverse(self, task: Task) -> np.ndarray:
@@ -79,7 +78,8 @@ class Cholesky:
         inverse = np.eye(size)
 
         def solve(panel: slice) -> None:
-            start, stop, status = panel.start, panel.stop, np.zeros(1, np.int32)
+            start, stop = panel.start, panel.stop
+            status = np.zeros(1, np.int32)
             factor, block = self.matrix[start:, start:], inverse[start:, start:]
             _call("dpotrs", b"L", size - start, stop - start, factor, size, block, size, status)
             inverse[stop:, panel] = inverse[panel, stop:].T

@@ -35,12 +35,14 @@ class Clusters:
 
         size = 2 << (count - 1).bit_length()
         self._starts, self.counts = np.zeros((2, size), np.int64)
-        self.points, self.errors, self._radii = np.zeros((size, 3)), np.zeros(size), np.zeros(size)
+        self.errors, self._radii = np.zeros((2, size))
+        self.points = np.zeros((size, 3))
         edges = np.array([0, count])
         while len(edges) <= size // 2 + 1:
             task.advance(1 / size.bit_length())
             filled = np.flatnonzero(np.diff(edges))
-            ids, starts, counts = len(edges) - 1 + filled, edges[filled], np.diff(edges)[filled]
+            ids = len(edges) - 1 + filled
+            starts, counts = edges[filled], np.diff(edges)[filled]
             self._starts[ids], self.counts[ids] = starts, counts
             # On a lattice of samples a centroid can hit a sample or a cell, and share its nugget.
             nudge = generator.uniform(1e-4, 2e-4, (len(ids), 1))
@@ -69,7 +71,8 @@ class Clusters:
             among = others * (1 - each.correlation(distance * np.sqrt(2 / others)))
             total[several] += each.sill * np.maximum(2 - 2 * each.correlation(distance) - among, 0)
         # The floor keeps a smooth model from taking a mean for an exact value.
-        return total + several * 1e-6 * self._model.sill
+        total[several] += 1e-6 * self._model.sill
+        return total
 
     def accumulate(self, rows: np.ndarray) -> np.ndarray:
         """Running sums of rows of values, from which `means` reads."""

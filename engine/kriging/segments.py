@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,13 @@ _MATRIX, _CHOLESKY, _SUM, _SEGMENT = 1.5, 0.012, 0.5, 2e6
 _MOST_SEGMENTS = 200_000
 
 
+class _Seam(NamedTuple):
+    axis: int
+    cut: int  # the first cell after it
+    reach: int  # the cells on each side over which the segments blend
+    side: int  # -1 for a segment before it, and 1 for one after it
+
+
 @dataclass(eq=False)
 class Segment:
     """`box` reaches a little into its neighbors, and there the `blend` weights add up to 1.
@@ -26,7 +34,7 @@ class Segment:
 
     box: Box
     crowd: int
-    _seams: list[tuple[int, int, int, int]] = field(default_factory=list)
+    _seams: list[_Seam] = field(default_factory=list)
     _ramps: list[np.ndarray] = field(default_factory=list)
 
     def blend(self, part: Box) -> np.ndarray:
@@ -39,11 +47,12 @@ class Segment:
     def _widen(self, grid: Grid) -> None:
         box = []
         for axis in range(3):
-            seams = [seam[1:] for seam in self._seams if seam[0] == axis]
-            start = max([0] + [cut - reach for cut, reach, side in seams if side > 0])
-            stop = min([grid.shape[axis]] + [cut + reach for cut, reach, side in seams if side < 0])
+            seams = [seam for seam in self._seams if seam.axis == axis]
+            starts = [seam.cut - seam.reach for seam in seams if seam.side > 0]
+            stops = [seam.cut + seam.reach for seam in seams if seam.side < 0]
+            start, stop = max([0, *starts]), min([grid.shape[axis], *stops])
             ramp = np.ones(stop - start)
-            for cut, reach, side in seams:
+            for _, cut, reach, side in seams:
                 if reach and start - reach < cut < stop + reach:
                     past = side * (np.arange(start, stop) + 0.5 - cut)
                     ramp *= (1 + np.sin(np.pi / 2 * np.clip(past / reach, -1, 1))) / 2
@@ -76,7 +85,8 @@ def expected_neighbors(
 
 
 def _extents(model: CovarianceModel, grid: Grid) -> np.ndarray:
-    return (cell_lengths(model, grid) * grid.shape)[0 if grid.is_3d else 1 :]
+    extents = cell_lengths(model, grid) * grid.shape
+    return extents if grid.is_3d else extents[1:]
 
 
 def cut_into_segments(
@@ -115,7 +125,7 @@ def cut_into_segments(
         narrowest = min(span.stop - span.start for span in spans if seam in (span.start, span.stop))
         for side, segments in ((-1, before), (1, after)):
             for segment in segments:
-                segment._seams.append((axis, seam, (narrowest + 3) // 8, side))
+                segment._seams.append(_Seam(axis, seam, (narrowest + 3) // 8, side))
         return before + after
 
     segments = cut(grid.box, grid.position_of(points))

@@ -20,6 +20,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from ..core.grid import Box, Grid, box_shape
 from ..core.scratch import scratch
+from .segments import cell_lengths
 from .support import Support
 
 # A tile is split while it has more cells than this and costs more than any of the limits.
@@ -64,10 +65,11 @@ class TileTree:
         spare_bytes: float = 0,
     ) -> None:
         self._support, self._grid, self._points, self._tolerance = support, grid, points, tolerance
-        self._spare_bytes = spare_bytes * (tolerance > 2e-6 * support.model.sill)
-        self._order = 6 if min(box_shape(box)) > 1 else 8
         self._model = model = support.model
-        self._cell_lengths = np.linalg.norm(model.scaled(grid.lags(np.eye(3))), axis=1)
+        allows_single_precision = tolerance > 2e-6 * model.sill
+        self._spare_bytes = spare_bytes if allows_single_precision else 0
+        self._order = 6 if min(box_shape(box)) > 1 else 8
+        self._cell_lengths = cell_lengths(model, grid)
         self._has_finite_range = all(each.family == "spherical" for each in model.structures)
         everything = np.arange(len(points))
         self._root = _Tile(box, points, everything, everything[:0], 0)
@@ -98,32 +100,29 @@ class TileTree:
         shape, near = box_shape(tile.box), len(tile.near)
         basis = tile.basis
         if basis is None:
-            count = near + tile.node_count * (inverse is not None)
-            basis = scratch("basis", (count, math.prod(shape)), float)
-            basis[:near] = self._support.matrix(
-                tile.near, self._grid.centers_in(tile.box), basis[:near]
-            )
-            if self._spare_bytes > 0:
-                self._spare_bytes -= basis.nbytes / 2
-                basis = tile.basis = basis.astype(np.float32)
-        sums = (weights[:, :near].astype(basis.dtype, copy=False) @ basis[:near]).reshape(
-            -1, *shape
-        )
+            basis = self._new_basis(tile, with_variance=inverse is not None)
+        near_weights = weights[:, :near].astype(basis.dtype, copy=False)
+        sums = (near_weights @ basis[:near]).reshape(-1, *shape)
         if tile.node_count:
-            levels, rows, columns = (
-                _interpolation(size, 0, size, size, self._order) for size in shape
-            )
-            nodes = weights[:, near:].reshape(-1, len(levels), len(rows), len(columns))
-            planes = rows.T @ (nodes @ columns)
-            if len(levels) > 1:
-                planes = levels.T @ planes.reshape(len(weights), len(levels), -1)
-            sums += planes.reshape(sums.shape)
+            sums += _at_cells(weights[:, near:], shape, self._order)
             if inverse is not None:
                 basis[near:] = _to_cells(shape, self._order)
         if inverse is None:
             return sums, None
         solved = np.matmul(inverse, basis, out=scratch("solved", basis.shape, float))
         return sums, np.einsum("ij,ij->j", solved, basis).reshape(shape)
+
+    def _new_basis(self, tile: _Tile, with_variance: bool) -> np.ndarray:
+        """The covariances of near points and cells. For the variance, rows follow for the nodes."""
+        near = len(tile.near)
+        count = near + tile.node_count if with_variance else near
+        basis = scratch("basis", (count, math.prod(box_shape(tile.box))), float)
+        centers = self._grid.centers_in(tile.box)
+        basis[:near] = self._support.matrix(tile.near, centers, basis[:near])
+        if self._spare_bytes > 0:
+            self._spare_bytes -= basis.nbytes / 2
+            basis = tile.basis = basis.astype(np.float32)
+        return basis
 
     def _split(self, tile: _Tile, with_variance: bool) -> list[_Tile]:
         shape = box_shape(tile.box)
@@ -136,17 +135,15 @@ class TileTree:
         if cells <= _FEWEST_CELLS or not is_costly:
             return []
         lengths = self._cell_lengths * np.subtract(shape, 1)
-        halves = [
-            (slice(axis.start, middle), slice(middle, axis.stop)) if is_long else (axis,)
-            for axis, is_long in zip(tile.box, lengths > 0.6 * lengths.max())
-            for middle in [(axis.start + axis.stop) // 2]
-        ]
-        return [self._child(tile, box) for box in itertools.product(*halves)]
+        is_long = lengths > 0.6 * lengths.max()
+        parts = [_halves(axis) if long else (axis,) for axis, long in zip(tile.box, is_long)]
+        return [self._child(tile, box) for box in itertools.product(*parts)]
 
-    def _child(self, parent: _Tile, box: Box) -> _Tile:
+    def _classify(self, points: np.ndarray, box: Box) -> tuple[np.ndarray, np.ndarray]:
+        """Which points add to the sums in a box, and which may be smooth there."""
         center = self._grid.points_at(np.array([(axis.start + axis.stop - 1) / 2 for axis in box]))
         corners = self._grid.lags(_CORNERS * box_shape(box))
-        lags = parent.near - center
+        lags = points - center
 
         def distances_and_radius(metric: np.ndarray) -> tuple[np.ndarray, float]:
             scaled, reach = lags @ metric.T, corners @ metric.T
@@ -163,6 +160,10 @@ class TileTree:
                 # The kink at the range can slip between the nodes. It costs about this much.
                 if 0.02 * structure.sill * reach**2 > self._tolerance:
                     may_be_far &= np.abs(scaled - 1) > reach
+        return is_near, may_be_far
+
+    def _child(self, parent: _Tile, box: Box) -> _Tile:
+        is_near, may_be_far = self._classify(parent.near, box)
         node_count = math.prod(min(size, self._order) for size in box_shape(box))
         far = np.flatnonzero(is_near & may_be_far)
         fewest = 1 if parent.node_count else max(node_count, is_near.sum() // 2)  # to be worth it
@@ -170,12 +171,12 @@ class TileTree:
             values = self._support.matrix(parent.near[far], self._nodes(box))
             tails = values @ _last_coefficients(box_shape(box), self._order)
             far = far[np.abs(tails).max(axis=1, initial=0) <= self._tolerance]
-        far = far if len(far) >= fewest else far[:0]
+        if len(far) < fewest:
+            far = far[:0]
         is_near[far] = False
         kept = np.flatnonzero(is_near)
-        return _Tile(
-            box, parent.near[kept], kept, far, node_count * bool(len(far) + parent.node_count)
-        )
+        has_polynomial = len(far) > 0 or parent.node_count > 0
+        return _Tile(box, parent.near[kept], kept, far, node_count if has_polynomial else 0)
 
     def _nodes(self, box: Box) -> np.ndarray:
         return self._grid.lattice(
@@ -188,30 +189,29 @@ class TileTree:
         if not child.node_count:
             if len(kept) == near:
                 return Leaf(child, weights, inverse)
-            return Leaf(
-                child,
-                weights[:, kept],
-                None if inverse is None else inverse.take(kept, 0).take(kept, 1),
-            )
+            if inverse is not None:
+                inverse = inverse.take(kept, 0).take(kept, 1)
+            return Leaf(child, weights[:, kept], inverse)
         to_nodes = np.zeros((near + parent.node_count, child.node_count))
         to_nodes[child.far] = self._support.matrix(parent.near[child.far], self._nodes(child.box))
         if parent.node_count:
             starts = tuple(inner.start - outer.start for inner, outer in zip(child.box, parent.box))
-            shapes = box_shape(parent.box), box_shape(child.box)
-            to_nodes[near:] = _restriction(shapes[0], starts, shapes[1], self._order)
+            shape, part = box_shape(parent.box), box_shape(child.box)
+            to_nodes[near:] = _restriction(shape, starts, part, self._order)
         weights = np.hstack([weights[:, kept], weights @ to_nodes])
         if inverse is not None:
             mixed = inverse @ to_nodes
-            inverse = np.block(
-                [
-                    [inverse.take(kept, 0).take(kept, 1), mixed[kept]],
-                    [mixed[kept].T, to_nodes.T @ mixed],
-                ]
-            )
+            among_kept, across = inverse.take(kept, 0).take(kept, 1), mixed[kept]
+            inverse = np.block([[among_kept, across], [across.T, to_nodes.T @ mixed]])
         return Leaf(child, weights, inverse)
 
 
 _CORNERS = np.array(list(itertools.product([0.5], [-0.5, 0.5], [-0.5, 0.5])))
+
+
+def _halves(axis: slice) -> tuple[slice, slice]:
+    middle = (axis.start + axis.stop) // 2
+    return slice(axis.start, middle), slice(middle, axis.stop)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -232,6 +232,15 @@ def _interpolation(size: int, start: int, part: int, part_order: int, order: int
     at_nodes = _polynomials(_node_positions(size, order), size, order)
     at_part = _polynomials(start + _node_positions(part, part_order), size, order)
     return np.linalg.solve(at_nodes.T, at_part.T)
+
+
+def _at_cells(values: np.ndarray, shape: tuple[int, ...], order: int) -> np.ndarray:
+    """Rows of values at a tile's nodes, interpolated to its cells one axis at a time."""
+    levels, rows, columns = (_interpolation(size, 0, size, size, order) for size in shape)
+    planes = rows.T @ (values.reshape(-1, len(levels), len(rows), len(columns)) @ columns)
+    if len(levels) > 1:
+        planes = levels.T @ planes.reshape(len(values), len(levels), -1)
+    return planes.reshape(-1, *shape)
 
 
 @functools.lru_cache(maxsize=8)

@@ -35,11 +35,12 @@ def covariance_forms(
     )
     # Half of a real transform is stored, so most of its columns count twice.
     columns = np.arange(shape[2] // 2 + 1)
-    copies = (2 - (columns == 0) - (2 * columns == shape[2])) / np.prod(shape)
+    copies = np.where((columns == 0) | (2 * columns == shape[2]), 1, 2) / np.prod(shape)
     in_reach = np.all(np.abs(offsets) <= 2 * bands.half_sizes, axis=1)
 
     def form(lag: int) -> np.ndarray:
-        own, image = lags == lag, np.zeros(shape)
+        own = lags == lag
+        image = np.zeros(shape)
         image[tuple(offsets[own & in_reach].T)] = shares[own & in_reach] / shares[own].sum()
         density = (fourier.forward(image, shape, task).real * copies).ravel()
         parts = chunks(len(density), 1 << 13)
@@ -66,9 +67,10 @@ def penalty_terms(name: str, bands: Bands, prior: np.ndarray) -> tuple[np.ndarra
         return np.diag(np.sqrt(bands.counts)), np.sqrt(bands.counts) * prior
     if name == "size":  # the sum of the weights; the sum of their squares is fixed
         return bands.counts[None] / (bands.counts @ prior), np.zeros(1)
-    terms = np.eye(size)[1:] / prior[1:].max() if name != "none" else np.zeros((0, size))
-    for _ in range(1 + (name == "curvature")):
-        terms = np.diff(terms, axis=0)
+    if name == "none":
+        return np.zeros((0, size)), np.zeros(0)
+    order = 2 if name == "curvature" else 1
+    terms = np.diff(np.eye(size)[1:] / prior[1:].max(), order, axis=0)
     return np.ascontiguousarray(terms), np.zeros(len(terms))
 
 
@@ -85,25 +87,14 @@ def anneal(
     task: Task,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The best weights met, and the cost after each step. `trust` weighs the lags."""
-    problem = (
-        forms,
-        bands.counts.astype(float),
-        target + _EPSILON,
-        np.asarray(trust, float),
-        *penalty,
-    )
+    counts = bands.counts.astype(float)
+    problem = (forms, counts, target + _EPSILON, np.asarray(trust, float), *penalty)
     states = np.array([start, start], float)  # the current weights and the best
     costs = np.empty(iterations)
     for part in chunks(iterations, max(1, 200_000_000 // forms.size)):
         task.check()
-        _anneal(
-            problem,
-            bound,
-            part.start,
-            generator.random((part.stop - part.start, 4)),
-            states,
-            costs[part],
-        )
+        randoms = generator.random((part.stop - part.start, 4))
+        _anneal(problem, bound, part.start, randoms, states, costs[part])
     return bands.normalized(states[1]), costs
 
 
@@ -140,10 +131,8 @@ def _anneal(
     trial = np.empty(size)
     for step in range(len(randoms)):
         # Eq. 13, with steps of all sizes. A floor lets a band come back from 0.
-        band, change = (
-            int(randoms[step, 0] * size),
-            (2 * randoms[step, 1] - 1) * 0.03 ** randoms[step, 2],
-        )
+        band = int(randoms[step, 0] * size)
+        change = (2 * randoms[step, 1] - 1) * 0.03 ** randoms[step, 2]
         variance = largest = 0.0
         for a in range(size):
             trial[a] = states[0, a]
@@ -154,9 +143,8 @@ def _anneal(
             for a in range(size):
                 trial[a] /= np.sqrt(variance)
             new = _cost(problem, trial)
-            temperature = _FIRST_TEMPERATURE * 0.5 ** (
-                (first_step + step) // _STEPS_A_COOLING % _COOLINGS
-            )
+            coolings = (first_step + step) // _STEPS_A_COOLING % _COOLINGS
+            temperature = _FIRST_TEMPERATURE * 0.5**coolings
             if new < cost or randoms[step, 3] < np.exp((cost - new) / (temperature * cost)):
                 for a in range(size):
                     states[0, a] = trial[a]

@@ -29,8 +29,7 @@ class Coregionalization:
             if np.linalg.eigvalsh(sills / np.outer(deviations, deviations))[0] < -1e-9:
                 raise GeoSimError(
                     f"The variograms are no valid joint model: the cross sills of '{basic}' are "
-                    "too "
-                    "large for the fields' own sills. Lower them, or leave the variogram empty."
+                    "too large for the fields' own sills. Lower them, or leave the variogram empty."
                 )
 
     @classmethod
@@ -58,9 +57,7 @@ class Coregionalization:
 
     def direct(self, field: int) -> CovarianceModel:
         """The model of one field alone."""
-        terms = [
-            (float(sills[field, field]), basic) for sills, basic in zip(self.sills, self.basics)
-        ]
+        terms = list(zip(map(float, self.sills[:, field, field]), self.basics))
         structures = (
             replace(each, sill=sill)
             for sill, basic in terms

@@ -10,7 +10,8 @@ from scipy.spatial import cKDTree
 from ..core.samples import Samples
 from ..core.task import Task
 
-_SHIFTS = 8
+_SHIFTS = 8  # origins of the cells, over which the weights are averaged
+_PROBES = 4000  # places between samples at which the gap is measured
 
 
 def declustered(samples: Samples, task: Task) -> Samples:
@@ -43,8 +44,8 @@ def _background_spacing(points: np.ndarray) -> float:
     that are not clustered at all.
     """
     generator = np.random.default_rng(0)
-    start, end = points[generator.integers(len(points), size=(2, 4000))]
-    probes = start + generator.random((4000, 1)) * (end - start)
+    start, end = points[generator.integers(len(points), size=(2, _PROBES))]
+    probes = start + generator.random((_PROBES, 1)) * (end - start)
     gaps = cKDTree(points, balanced_tree=False).query(probes)[0]
     # On a square grid, nine gaps in ten are below 0.56 spacings.
     return float(np.quantile(gaps[gaps > 0], 0.9) / 0.56)

@@ -21,7 +21,8 @@ def fit_least_squares(
     """
     from scipy.optimize import minimize_scalar, nnls  # slow to import, and few runs need it
 
-    longest, unit = variogram.distance.max(), variogram.gamma.max() or 1.0
+    longest = variogram.distance.max()
+    unit = variogram.gamma.max() or 1.0
     if weights is None:
         weights = variogram.pairs / variogram.distance**2
     roots = np.sqrt(weights / weights.sum())
@@ -31,12 +32,13 @@ def fit_least_squares(
         curve = 1 - FAMILIES[family].correlation(distances, FAMILIES[family].shape)
         return nnls(np.column_stack([roots, roots * curve]), roots * variogram.gamma / unit)
 
+    def misfit(log_range: float) -> float:
+        return solve(log_range)[1]
+
     trials = np.linspace(np.log(variogram.distance.min() / longest), np.log(10), 60)
-    best = int(np.argmin([solve(trial)[1] for trial in trials]))
+    best = int(np.argmin([misfit(trial) for trial in trials]))
     bounds = trials[max(best - 1, 0)], trials[min(best + 1, len(trials) - 1)]
-    log_range = minimize_scalar(
-        lambda trial: solve(trial)[1], bounds=bounds, method="bounded", options={"xatol": 1e-9}
-    ).x
+    log_range = minimize_scalar(misfit, bounds=bounds, method="bounded", options={"xatol": 1e-9}).x
     nugget, sill = map(float, unit * solve(log_range)[0])
     if sill <= 1e-9 * nugget:
         return CovarianceModel((), nugget or unit)

@@ -47,9 +47,8 @@ class VariogramMap:
         offsets = offsets[len(offsets) // 2 + 1 :]
 
         def at_offsets(power: np.ndarray) -> np.ndarray:
-            return fourier.backward(power.astype(complex), shape, np.empty(shape), task)[
-                tuple(offsets.T)
-            ]
+            image = fourier.backward(power.astype(complex), shape, np.empty(shape), task)
+            return image[tuple(offsets.T)]
 
         weights = np.ones(len(samples)) if samples.weights is None else samples.weights
         values = samples.values - samples.values.mean()
@@ -81,12 +80,31 @@ class VariogramMap:
     ) -> np.ndarray:
         """The lag number of each offset. A lag with too few pairs joins the next."""
         bins = np.searchsorted(edges, distances * (1 - 1e-9))
-        numbers, number, held = np.full(len(edges) + 1, -1), 0, 0
+        numbers = np.full(len(edges) + 1, -1)
+        number = held = 0
         for index, pairs in enumerate(np.bincount(bins, self.pairs, len(edges) + 1)[:-1]):
-            numbers[index], held = number, held + pairs
+            numbers[index] = number
+            held += pairs
             if held >= fewest_pairs:
                 number, held = number + 1, 0
         return np.minimum(numbers, max(number - 1, 0))[bins]
+
+    def _directional_bins(self, lengths: np.ndarray) -> np.ndarray:
+        """A number for each offset, shared by those of about its length, slope and direction."""
+        levels, rows, columns = self.offsets.T
+        rings = np.floor(2.5 * np.log2(lengths))
+        slopes = np.searchsorted([0.1, 0.35, 0.7, 0.95], np.abs(levels) / lengths)
+        sectors = np.rint(np.arctan2(rows, columns) / np.pi * 8) % 8
+        sectors[slopes == 4] = 0  # all but vertical
+        return np.unique((rings * 5 + slopes) * 8 + sectors, return_inverse=True)[1]
+
+    def _trust(self, directional: ExperimentalVariogram, lengths: np.ndarray) -> np.ndarray:
+        """Short lags tell most: far ones wander with the field's own large features."""
+        lags = self.lags_within(lengths, np.geomspace(1, lengths.max(), 30), fewest_pairs=120)
+        overall = self.averaged(lags, lengths)
+        rough_range = overall.distance[overall.gamma > 0.9].min(initial=np.inf)
+        trust = np.sqrt(np.minimum(directional.pairs, 400) / directional.distance)
+        return np.where(directional.distance < 1.2 * rough_range + 2, trust, 0.0)
 
     def anisotropy(self, sphere: Ellipsoid) -> Ellipsoid:
         """The ellipsoid under which the variograms of all directions fall on one rising curve.
@@ -95,31 +113,16 @@ class VariogramMap:
         """
         from scipy.optimize import minimize, nnls  # slow to import, and few runs need it
 
-        levels, rows, columns = self.offsets.T
         lengths = np.linalg.norm(self.offsets, axis=1)
-        sectors = np.rint(np.arctan2(rows, columns) / np.pi * 8) % 8
-        slopes = np.searchsorted([0.1, 0.35, 0.7, 0.95], np.abs(levels) / lengths)
-        keys = (np.floor(2.5 * np.log2(lengths)) * 5 + slopes) * 8 + sectors * (slopes < 4)
-        bins = np.unique(keys, return_inverse=True)[1]
+        bins = self._directional_bins(lengths)
         directional = self.averaged(bins, lengths)
-        totals = np.bincount(bins, self.weights)
-        moments = np.array(
-            [
-                np.bincount(bins, self.weights * a * b) / totals
-                for a in self.offsets.T
-                for b in self.offsets.T
-            ]
-        )
-        # Short lags tell most: far ones wander with the field's own large features.
-        trust = np.sqrt(np.minimum(directional.pairs, 400) / directional.distance)
-        overall = self.averaged(
-            self.lags_within(lengths, np.geomspace(1, lengths.max(), 30), 120), lengths
-        )
-        trust *= (
-            directional.distance
-            < 1.2 * overall.distance[overall.gamma > 0.9].min(initial=np.inf) + 2
-        )
-        is_3d = bool(levels.any())
+        trust = self._trust(directional, lengths)
+        if np.count_nonzero(trust) < 20:
+            return sphere
+        axes = self.offsets.T
+        sums = np.array([np.bincount(bins, self.weights * a * b) for a in axes for b in axes])
+        moments = sums / np.bincount(bins, self.weights)
+        is_3d = bool(axes[0].any())
 
         def ellipsoid(vector: np.ndarray) -> Ellipsoid:
             stretch = min(math.hypot(*vector[:2]), 1.2)
@@ -138,16 +141,9 @@ class VariogramMap:
             design = np.column_stack([np.ones(len(logs)), ramps]) * trust[:, None]
             return float(nnls(design, directional.gamma * trust)[1] ** 2)
 
-        if np.count_nonzero(trust) < 20:
-            return sphere
-        upright = min(
-            (np.array([0, 0, each]) for each in np.arange(-6, 2, 0.1 if is_3d else 8)), key=misfit
-        )
+        vertical_logs = np.arange(-6, 2, 0.1) if is_3d else [-6]
+        upright = min((np.array([0, 0, each]) for each in vertical_logs), key=misfit)
         simplex = upright + np.vstack([np.zeros(3), 0.3 * np.eye(3)])
-        best = minimize(
-            misfit,
-            upright,
-            method="Nelder-Mead",
-            options={"initial_simplex": simplex, "xatol": 0.003},
-        )
+        options = {"initial_simplex": simplex, "xatol": 0.003}
+        best = minimize(misfit, upright, method="Nelder-Mead", options=options)
         return ellipsoid(best.x if best.fun < (1 - _CLEAR_GAIN) * misfit(upright) else upright)
