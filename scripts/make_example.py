@@ -13,10 +13,9 @@ FOLDER = Path(__file__).parents[1] / "examples"
 GRID = Grid(400, 300, 500_000, 5_701_500, 5, 5)
 
 
-def main() -> None:
+def write_samples(generator: np.random.Generator) -> None:
     model = "0.04 nugget + 0.96 spherical(800, azimuth=60, ratio=0.45)"
     fields = simulate(None, GRID, RandomField(), variogram=model, realizations=3, seed=12).values
-    generator = np.random.default_rng(1)
     cells = generator.choice(GRID.size, 220, replace=False)
     first, second, third = fields.reshape(3, -1)[:, cells]
     zinc, lead = np.exp(5.7 + 0.65 * first), np.exp(4.5 + 0.5 * first + 0.3 * second)
@@ -25,27 +24,25 @@ def main() -> None:
     lines = [f"{x:.1f},{y:.1f},{a:.0f},{b:.0f},{c}\n" for (x, y, _), a, b, c in rows]
     (FOLDER / "samples.csv").write_text("x,y,zinc,lead,soil\n" + "".join(lines))
 
+
+def write_parcels(generator: np.random.Generator) -> None:
     corners = np.stack(np.meshgrid(np.linspace(100, 1900, 5), np.linspace(100, 1400, 4)), axis=-1)
     corners = (corners + generator.uniform(-70, 70, corners.shape) + GRID.bounds[:2]).round()
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"name": f"{'ABC'[row]}{column + 1}"},
-            "geometry": {
-                "type": "Polygon",
-                "coordinates": [
-                    corners[
-                        row + np.array([0, 0, 1, 1, 0]), column + np.array([0, 1, 1, 0, 0])
-                    ].tolist()
-                ],
-            },
-        }
-        for row, column in np.ndindex(3, 4)
-    ]
+    features = []
+    for row, column in np.ndindex(3, 4):
+        ring = corners[row + np.array([0, 0, 1, 1, 0]), column + np.array([0, 1, 1, 0, 0])]
+        properties = {"name": f"{'ABC'[row]}{column + 1}"}
+        geometry = {"type": "Polygon", "coordinates": [ring.tolist()]}
+        features.append({"type": "Feature", "properties": properties, "geometry": geometry})
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32631"}}
-    (FOLDER / "parcels.geojson").write_text(
-        json.dumps({"type": "FeatureCollection", "crs": crs, "features": features}) + "\n"
-    )
+    collection = {"type": "FeatureCollection", "crs": crs, "features": features}
+    (FOLDER / "parcels.geojson").write_text(json.dumps(collection) + "\n")
+
+
+def main() -> None:
+    generator = np.random.default_rng(1)
+    write_samples(generator)
+    write_parcels(generator)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,10 @@ from qgis_app import open_dialog, start_qgis
 
 ROOT = Path(__file__).parents[1]
 IMAGES = ROOT / "docs" / "images"
+BROWSER_OPTIONS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --hide-scrollbars --window-size=1080,860"
+)
 
 
 def save_dialog(name: str, parameters: dict[str, Any], folder: Path) -> None:
@@ -53,24 +57,23 @@ def save_map(canvas: Any, layers: list[Any], name: str) -> None:
 
 
 def save_report(page: Path) -> None:
-    quiet = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    quiet += " --disable-component-update --disable-sync --hide-scrollbars --window-size=1080,860"
-    options = [
-        *quiet.split(),
-        f"--user-data-dir={page.parent / 'browser'}",
-        *["--no-sandbox"] * (os.geteuid() == 0),
-    ]
     command = [
         shutil.which("chromium") or "chromium",
-        *options,
+        *BROWSER_OPTIONS.split(),
+        f"--user-data-dir={page.parent / 'browser'}",
         f"--screenshot={IMAGES / 'report.png'}",
-        page.as_uri(),
     ]
-    subprocess.run(command, check=True, capture_output=True)
+    if os.geteuid() == 0:
+        command.append("--no-sandbox")
+    subprocess.run([*command, page.as_uri()], check=True, capture_output=True)
 
 
-def main(folder: Path) -> None:
-    start_qgis()
+def save_all_dialogs(folder: Path) -> None:
+    for algorithm in QgsApplication.processingRegistry().providerById("geosim").algorithms():
+        save_dialog(algorithm.name(), {}, folder)
+
+
+def walk_tutorial(folder: Path) -> None:
     import processing
 
     canvas = QgsMapCanvas()
@@ -86,20 +89,14 @@ def main(folder: Path) -> None:
     def load(layer: Any) -> Any:
         return QgsProject.instance().addMapLayer(layer)
 
-    if len(sys.argv) > 1:
-        for algorithm in QgsApplication.processingRegistry().providerById("geosim").algorithms():
-            save_dialog(algorithm.name(), {}, Path(sys.argv[1]))
-        return
     os.chdir(ROOT)
     run(
         "importpoints",
         {"INPUT": "examples/samples.csv", "CRS": "EPSG:32631"},
         OUTPUT="samples.gpkg",
     )
-    points, parcels = (
-        load(QgsVectorLayer(str(folder / "samples.gpkg"), "Points")),
-        load(QgsVectorLayer("examples/parcels.geojson", "parcels")),
-    )
+    points = load(QgsVectorLayer(str(folder / "samples.gpkg"), "Points"))
+    parcels = load(QgsVectorLayer("examples/parcels.geojson", "parcels"))
     points.renderer().setSymbol(QgsMarkerSymbol.createSimple({"color": "white", "size": "1.3"}))
     parcels.renderer().setSymbol(
         QgsFillSymbol.createSimple({"style": "no", "outline_color": "white"})
@@ -118,14 +115,19 @@ def main(folder: Path) -> None:
         OUTPUT_PROBABILITY="above.tif",
     )
     save_map(canvas, [points, realizations], "realization.png")
-    save_map(
-        canvas,
-        [points, parcels, load(QgsRasterLayer(str(folder / "above.tif")))],
-        "probability.png",
-    )
+    probability = load(QgsRasterLayer(str(folder / "above.tif")))
+    save_map(canvas, [points, parcels, probability], "probability.png")
     save_report(folder / "zinc.html")
 
 
+def main() -> None:
+    start_qgis()
+    if len(sys.argv) > 1:
+        save_all_dialogs(Path(sys.argv[1]))
+    else:
+        with tempfile.TemporaryDirectory() as scratch:
+            walk_tutorial(Path(scratch))
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    main()

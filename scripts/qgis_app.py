@@ -55,7 +55,8 @@ class MainWindow:
     def activeLayer(self) -> None:
         return None
 
-    browserModel = activeLayer
+    def browserModel(self) -> None:
+        return None
 
 
 def open_dialog(name: str, parameters: dict[str, Any]) -> Any:
@@ -68,8 +69,7 @@ def open_dialog(name: str, parameters: dict[str, Any]) -> Any:
     for key, module in list(sys.modules.items()):  # those that took `iface` while it was None
         if key.startswith("processing") and hasattr(module, "iface"):
             vars(module)["iface"] = qgis.utils.iface
-    dialog = AlgorithmDialog(
-        QgsApplication.processingRegistry().createAlgorithmById(f"geosim:{name}")
-    )
+    algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"geosim:{name}")
+    dialog = AlgorithmDialog(algorithm)
     dialog.setParameters(parameters)
     return dialog
