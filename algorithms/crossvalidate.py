@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+import math
 from typing import Any
 
 from .. import parameters as p
@@ -49,8 +50,11 @@ class CrossValidate(Algorithm):
             report=run[p.REPORT],
             task=run.task,
         )
+        # A row that was skipped has no residual, and may have no place.
+        used = [row for row, value in enumerate(result.predicted) if not math.isnan(value)]
         samples = result.samples
+        columns = {name: values[used] for name, values in result.columns.items()}
         written = write_points(
-            run, p.RESIDUALS, result.columns, samples.points, samples.crs, samples.is_3d
+            run, p.RESIDUALS, columns, samples.points[used], samples.crs, samples.is_3d
         )
         return {"VARIOGRAM": result.variogram, **groups.measures_of(result), **written}

@@ -2,6 +2,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from qgis.core import QgsProcessingException
+
 from .. import parameters as p
 from .support.base import ANSWERS, Algorithm
 from .support.lazy_engine import engine
@@ -35,6 +37,8 @@ class Summarize(Algorithm):
     )
 
     def compute(self, run: Run) -> dict[str, Any]:
+        if not any(run[each] for each in self.inputs if isinstance(each, p.Destination)):
+            raise QgsProcessingException("Nothing is asked for. Name at least one output.")
         statistics = engine.CellStatistics(quantiles=run[p.QUANTILES], thresholds=run[p.THRESHOLDS])
         engine.summarize(
             run.required(p.ENSEMBLE),

@@ -7,35 +7,45 @@
 The names in `__all__` are the public interface, and keep working in later releases.
 """
 
+from .analysis.covariance_error import CovarianceError
+from .analysis.screening import ScreeningLoss
 from .analysis.statistics import CellStatistics
 from .core.errors import Canceled, GeoSimError
 from .core.grid import Grid
+from .core.samples import Samples
 from .core.task import Task
 from .fitting.selection import Fitting
+from .fitting.validation import Validation
 from .io.area import Area
+from .io.ensembles import Ensemble
+from .io.examples import example_file
 from .io.kernel_file import read_kernels
 from .io.points import Points
 from .io.rasters import read_training_image
-from .io.staging import staged_files
+from .io.staging import Staging, staged_files
 from .io.table import Table
 from .io.vectors import Polygons
-from .jobs.cluster import simulate_on_cluster
+from .jobs.covariance_error import covariance_error
+from .jobs.cross_validate import cross_validate
+from .jobs.fit_kernels import fit_kernels
+from .jobs.fit_variogram import FittedVariogram, fit_variogram
 from .jobs.import_points import import_points
-from .jobs.kernels import fit_kernels
-from .jobs.kriging import krige
+from .jobs.krige import KrigedMap, krige
+from .jobs.neighborhood_size import NeighborhoodAdvice, neighborhood_size
 from .jobs.precompile import precompile
-from .jobs.settings import covariance_error, neighborhood_size
-from .jobs.simulation import Ensemble, simulate
-from .jobs.summaries import summarize
-from .jobs.variograms import cross_validate, fit_variogram
-from .jobs.zones import summarize_zones
+from .jobs.simulate import simulate
+from .jobs.simulate_on_cluster import simulate_on_cluster
+from .jobs.summarize import Summary, summarize
+from .jobs.summarize_zones import ZonalSummary, summarize_zones
 from .kriging.neighborhoods import Neighborhood
 from .kriging.trend import Trend
-from .kriging.validation import Validation
+from .models.covariance import CovarianceModel, Structure
+from .models.experimental import ExperimentalVariogram
 from .models.formula import parse_variogram
 from .models.kernel_fitting import KernelFitting
+from .models.kernels import Bands, Ellipsoid, Kernels
 from .models.transforms import Distribution
-from .simulation.driver import Method
+from .simulation.method import Method
 from .simulation.methods.cosimulation import Cosimulation
 from .simulation.methods.direct_sampling import DirectSampling
 from .simulation.methods.dss import Dss
@@ -46,32 +56,48 @@ from .simulation.methods.sis import Sis
 
 __all__ = [
     "Area",
+    "Bands",
     "Canceled",
     "CellStatistics",
     "Cosimulation",
+    "CovarianceError",
+    "CovarianceModel",
     "DirectSampling",
     "Distribution",
     "Dss",
+    "Ellipsoid",
     "Ensemble",
+    "ExperimentalVariogram",
+    "FittedVariogram",
     "Fitting",
     "GeoSimError",
     "Grid",
     "Gsgs",
     "KernelFitting",
     "KernelSimulation",
+    "Kernels",
+    "KrigedMap",
     "Method",
     "Neighborhood",
+    "NeighborhoodAdvice",
     "Points",
     "Polygons",
     "RandomField",
+    "Samples",
+    "ScreeningLoss",
     "Sgs",
     "Sis",
+    "Staging",
+    "Structure",
+    "Summary",
     "Table",
     "Task",
     "Trend",
     "Validation",
+    "ZonalSummary",
     "covariance_error",
     "cross_validate",
+    "example_file",
     "fit_kernels",
     "fit_variogram",
     "import_points",

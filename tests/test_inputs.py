@@ -65,7 +65,7 @@ def run(
     if job == "fitvariogram":
         return fit_variogram(points, task=task, **settings).variograms[0].gamma
     if job == "crossvalidate":
-        return cross_validate(points, task=task, **settings).predicted
+        return cross_validate(points, task=task, **settings).distinct.predicted
     return simulate(points, area, method, realizations=2, seed=1, task=task, **settings).values
 
 

@@ -32,11 +32,11 @@ from geosim.engine import (
 )
 from geosim.engine.core.samples import Samples, snap
 from geosim.engine.io.area import locate
+from geosim.engine.kriging import lattice
 from geosim.engine.models.annealing import covariance_forms, variograms
 from geosim.engine.models.experimental import ExperimentalVariogram, Lags, experimental_variogram
 from geosim.engine.models.kernels import Bands, Ellipsoid
 from geosim.engine.models.variogram_map import VariogramMap
-from geosim.engine.simulation.methods import kernel_simulation
 
 
 def shells(bands, count):
@@ -210,7 +210,7 @@ def saved(tmp_path_factory):
 
 @pytest.mark.parametrize("most_factored", [2200, 10])
 def test_conditioning_is_kriging_with_the_kernels_own_covariance(saved, most_factored, monkeypatch):
-    monkeypatch.setattr(kernel_simulation, "_MOST_FACTORED", most_factored)
+    monkeypatch.setattr(lattice, "MOST_FACTORED", most_factored)
     kernels, grid = saved[1], Grid(20, 20, 0, 40, 2, 2)
     generator = np.random.default_rng(0)
     cells, values = generator.choice(400, 25, replace=False), generator.standard_normal(25)

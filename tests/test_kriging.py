@@ -40,7 +40,7 @@ from geosim.engine import (
     krige,
     parse_variogram,
 )
-from geosim.engine.kriging import cholesky, neighborhoods
+from geosim.engine.kriging import cholesky, neighborhoods, segmentation
 
 approx = functools.partial(np.testing.assert_allclose, rtol=0, atol=1e-8)
 
@@ -95,7 +95,7 @@ def test_kriging_in_3d_equals_gstat(method, prefix, task):
     [("sk", "simple", MODEL_A), ("ok", "ordinary", MODEL_A), ("ked", "universal", MODEL_R)],
 )
 def test_leave_one_out_equals_gstat(prefix, method, model, task):
-    expected = reference("crossvalidation_loo").sort_values(["x", "y"])
+    expected = reference("crossvalidation_loo")
     trend = Trend(covariates=[root_of_distance()] * (prefix == "ked"))
     result = cross_validate(
         Points(meuse(), "log_zinc"),
@@ -115,7 +115,7 @@ def test_folds_equal_kriging_without_each_fold():
     model = "0.1 nugget + 1 exponential(40)"
     result = cross_validate(
         points_of(*small_survey()), "universal", variogram=model, folds=4, seed=3
-    )
+    ).distinct
     places, folds = result.samples.points, stream(3, "folds").permutation(60) % 4
     for left_out in folds == np.arange(4)[:, None]:
         mean, variance = textbook_kriging(
@@ -395,8 +395,8 @@ def test_a_cap_that_prevents_the_accuracy_is_reported(monkeypatch, task):
     model = "1 spherical(40)"
     points, grid, _ = exactly(model)
     monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
-    monkeypatch.setattr(neighborhoods, "_STEPS", ((1, 150), (2, 300)))
-    monkeypatch.setattr(neighborhoods, "_AUDIT_CAP", 300)
+    monkeypatch.setattr(segmentation, "_STEPS", ((1, 150), (2, 300)))
+    monkeypatch.setattr(segmentation, "_AUDIT_CAP", 300)
     result = krige(
         points, grid, variogram=model, neighborhood=Neighborhood(accuracy=0.01), task=task
     )

@@ -40,7 +40,7 @@ from geosim.engine import (
     summarize,
     summarize_zones,
 )
-from geosim.engine.jobs import summaries
+from geosim.engine.jobs import summarize as summarize_job
 
 MODEL = "1 spherical(20)"
 MASK = np.hypot(*(np.indices((40, 50)) - 20)) < 22
@@ -121,7 +121,7 @@ def test_creation_options_are_used_or_refused(tmp_path):
 
 @pytest.mark.parametrize("window_values", [1 << 26, 3000])
 def test_statistics_equal_numpys(ensemble, window_values, tmp_path, monkeypatch):
-    monkeypatch.setattr(summaries, "_WINDOW_VALUES", window_values)
+    monkeypatch.setattr(summarize_job, "_WINDOW_VALUES", window_values)
     path, _, values = ensemble
     statistics = CellStatistics(quantiles=[0, 0.33, 1], thresholds=[0.5, -1])
     names = summarize(

@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.arguments import documented
 from ..core.errors import require_between
 from ..core.grid import Grid
+from ..core.labeled import as_frame
 from ..core.lanes import LANES
 from ..core.limits import available_memory, require_memory
 from ..core.streams import stream
@@ -27,14 +29,20 @@ _LAGS = 40
 ERROR_EDGES = np.linspace(-0.5, 0.5, 2002)  # in units of the sill, with a bin centered on 0
 
 
+@documented(
+    sfn="|simulated - model| / |model| in the Frobenius norm.",
+    uncertainty="Its standard error, which is 0 when all columns were computed.",
+    largest="The largest error of a covariance, in the units of the sill.",
+    columns="The number of columns of the matrix that were computed.",
+    distance="The mean distance of the pairs of cells in each lag, in map units.",
+    simulated="Their mean semivariance in the simulation, in the units of the sill.",
+    model="The same under the model.",
+    error_shares="The share of the pairs whose error lies in each of 2,001 even bins, from -0.5 to "
+    "0.5 sills.",
+)
 @dataclass(frozen=True, eq=False)
 class CovarianceError:
-    """`sfn` is |simulated - model| / |model| in the Frobenius norm.
-
-    `uncertainty` is its standard error, which is 0 when all `columns` were computed. The two
-    variograms are means over the pairs of cells at each `distance`. `error_shares` tells which
-    share of the pairs has an error in each bin of `ERROR_EDGES`.
-    """
+    """The result of `covariance_error`."""
 
     sfn: float
     uncertainty: float
@@ -44,6 +52,10 @@ class CovarianceError:
     simulated: np.ndarray
     model: np.ndarray
     error_shares: np.ndarray
+
+    def to_frame(self) -> Any:
+        """The two variograms as a pandas DataFrame."""
+        return as_frame({name: getattr(self, name) for name in ("distance", "simulated", "model")})
 
 
 class _Batch(NamedTuple):
@@ -63,8 +75,8 @@ def measure_covariance_error(
     grid: Grid,
     seed: int,
     task: Task,
-    realizations: int = 10,
-    columns: int | None = None,
+    realizations: int,
+    columns: int | None,
 ) -> CovarianceError:
     """The error over all paths; with a switch level, over the orders of this many realizations."""
     grid.require_room(_BYTES_A_CELL)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import require_between
+from ... import parameters as p
+from ..core.arguments import check, documented
 from ..core.grid import Grid
 from ..core.streams import stream
 from ..core.task import Task
@@ -16,12 +17,15 @@ from ..models.covariance import CovarianceModel
 _KNOWN_SHARE = 120 / 440  # of the nodes around the target, as in the paper
 
 
+@documented(
+    neighbors="The numbers of neighbors that were tried.",
+    absolute="The loss in the units of the sill: a row for each draw, a column for each number.",
+    relative="The same as a fraction of the standard deviation.",
+    upper_bound="The relative loss of one neighbor against a full grid.",
+)
 @dataclass(frozen=True, eq=False)
 class ScreeningLoss:
-    """For each number of `neighbors`, a column of losses with a row for each random configuration.
-
-    `upper_bound` is the relative loss of one neighbor against a full grid.
-    """
+    """What limited neighborhoods lose against all known nodes."""
 
     neighbors: np.ndarray
     absolute: np.ndarray
@@ -39,15 +43,15 @@ def screening_loss(
     grid: Grid,
     seed: int,
     task: Task,
-    draws: int = 50,
-    most_per_sector: int = 10,
+    draws: int,
+    most_per_sector: int,
 ) -> ScreeningLoss:
     """The loss of the nearest few in each quadrant, or octant in 3-D, on the cells of a grid.
 
     Each draw takes 120 of the 21 x 21 nodes around the target as known; in 3-D, as many of 11^3.
     """
-    require_between("number of draws", draws, 1, 10_000)
-    require_between("number of neighbors for each quadrant", most_per_sector, 1, 25)
+    check(p.DRAWS, draws)
+    check(p.MOST_PER_QUADRANT, most_per_sector)
     offsets = _nearest_first(model, grid)
     points = grid.lags(offsets)
     sectors = _sectors(offsets, grid.is_3d)

@@ -82,7 +82,7 @@ class CellStatistics:
             "maximum": lambda: values.max(axis=0),
         }
         rows = [functions[name]() for name in self.statistics]
-        if self.quantiles:  # one sort is quicker than numpy's selection for each quantile
+        if len(self.quantiles):  # one sort is quicker than numpy's selection for each quantile
             ordered = np.sort(values.T.copy(), axis=1)
             for position in np.multiply(self.quantiles, len(values) - 1):
                 low = ordered[:, int(position)].astype(float)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .arguments import documented
 from .errors import GeoSimError, require_positive
 from .limits import available_memory, format_bytes
 
@@ -15,13 +16,22 @@ Box = tuple[slice, ...]  # levels, rows and columns of a block of cells
 MOST_CELLS = 2_000_000_000  # cell numbers are 32-bit
 
 
+@documented(
+    columns="The number of cells from west to east.",
+    rows="The number of cells from north to south.",
+    west="The outer western edge, in map units.",
+    north="The outer northern edge, in map units.",
+    cell_width="In map units.",
+    cell_height="From north to south, in map units.",
+    levels="The number of cells from the bottom up.",
+    bottom="The outer lower edge, in map units.",
+    cell_depth="The vertical cell size, in map units. Setting it makes the grid 3-D.",
+    mask="An array (row, column) that is true where cells get a value.",
+    crs="As WKT, or None for a plain plane.",
+)
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Arrays on it have the axes (level, row, column): bottom up, north to south, west to east.
-
-    `west`, `north` and `bottom` are outer edges; values belong to cell centers. `mask`, of shape
-    (rows, columns), is true where cells get a value. `crs` is WKT, or None for a plain plane.
-    """
+    """Arrays on it have the axes (level, row, column), and their values belong to cell centers."""
 
     columns: int
     rows: int
@@ -82,6 +92,10 @@ class Grid:
     def elevations(self) -> np.ndarray:
         return self.bottom + (np.arange(self.levels) + 0.5) * (self.cell_depth or 0.0)
 
+    def natural(self, values: np.ndarray) -> np.ndarray:
+        """An array on this grid as users expect it: without the axis of levels in 2-D."""
+        return values if self.is_3d else values[..., 0, :, :]
+
     def lags(self, offsets: np.ndarray) -> np.ndarray:
         """The (x, y, z) vectors of (level, row, column) offsets."""
         return offsets[..., ::-1] * self.spacing
@@ -137,9 +151,8 @@ class Grid:
         positions, last = np.rint(self.position_of(points)), np.subtract(self.shape, 1)
         near = positions[np.all((positions >= -margin) & (positions <= last + margin), axis=1)]
         before = (-near.min(axis=0, initial=0)).astype(int)
-        levels, rows, columns = (
-            before + np.maximum(near.max(axis=0, initial=0), last).astype(int) + 1
-        )
+        after = np.maximum(near.max(axis=0, initial=0), last).astype(int)
+        levels, rows, columns = before + after + 1
         west, north, bottom = self.points_at(-before - 0.5)
         grown = replace(
             self,
@@ -161,11 +174,8 @@ class Grid:
         if self.cell_depth is not None:
             counts.append(self.levels)
             sizes.append(self.cell_depth)
-        return (
-            " x ".join(f"{count:,}" for count in counts)
-            + " cells of "
-            + " x ".join(f"{size:g}" for size in sizes)
-        )
+        cells = " x ".join(f"{count:,}" for count in counts)
+        return f"{cells} cells of {' x '.join(f'{size:g}' for size in sizes)}"
 
     def coarser_by(self, factor: float) -> str:
         """Advice that names a cell size with `factor` times fewer cells."""

@@ -1,4 +1,4 @@
-"""Hard data: clean, distinct points with a value each."""
+"""Hard data: points with a value each."""
 
 from __future__ import annotations
 
@@ -9,19 +9,25 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from .arguments import documented
 from .errors import GeoSimError
 from .grid import Grid
 
 MOST_CLASSES = 64
 
 
+@documented(
+    points="A row of x, y and perhaps z for each, in map units. Without z, it is 0.",
+    values="One for each point, in the data's units.",
+    weights="How much each counts in the histogram and the mean, in any unit.",
+    errors="The variance of each one's error, in the squared units of the transformed values.",
+    name="The name of the field.",
+    crs="As WKT, or None for a plain plane.",
+    classes="The names of the classes, if each value is a position in this list.",
+)
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`points` has the columns x, y and z; two columns mean z = 0.
-
-    `weights` count in the histogram and the mean. `errors` are variances of measurement error.
-    With `classes`, each value is a position in that list of names.
-    """
+    """Hard data as arrays. A job skips those that are missing, and merges those at one place."""
 
     points: np.ndarray
     values: np.ndarray
@@ -35,19 +41,24 @@ class Samples:
         given, values = np.asarray(self.points, float), np.array(self.values, float)
         if given.ndim != 2 or given.shape[1] not in (2, 3) or values.shape != given.shape[:1]:
             raise GeoSimError("Samples need two or three coordinates and one value for each point.")
-        if not (np.isfinite(given).all() and np.isfinite(values).all()):
-            raise GeoSimError("Samples must be finite. Use Points to skip missing values.")
         points = np.zeros((len(given), 3))
         points[:, : given.shape[1]] = given
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "values", values)
+        for name in ("weights", "errors"):
+            if getattr(self, name) is not None:
+                column = np.asarray(getattr(self, name), float)
+                if column.shape != values.shape:
+                    raise GeoSimError(f"The {name} must be one for each point.")
+                object.__setattr__(self, name, column)
 
     def __len__(self) -> int:
         return len(self.values)
 
     @property
     def is_3d(self) -> bool:
-        return bool(np.ptp(self.points[:, 2]) > 0)
+        heights = self.points[np.isfinite(self.points[:, 2]), 2]
+        return bool(np.ptp(heights) > 0) if len(heights) else False
 
     @property
     def diagonal(self) -> float:
@@ -63,6 +74,9 @@ class Samples:
 
     def with_values(self, values: np.ndarray) -> Samples:
         return replace(self, values=values)
+
+    def centered(self, mean: float | np.ndarray) -> Samples:
+        return self.with_values(self.values - mean)
 
     def take(self, chosen: np.ndarray) -> Samples:
         return replace(
@@ -93,17 +107,20 @@ class Samples:
             )
 
 
-def merge_coincident(samples: Samples) -> Samples:
+def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
     """One sample for each group of points within a millionth of the data's span of each other.
 
     It takes the mean value, or the commonest class. The result is sorted by position, so that
-    nothing downstream depends on the order of the rows.
+    nothing downstream depends on the order of the rows. Also returns the one that each became.
     """
-    samples = samples.take(np.lexsort((samples.values, *samples.points.T[::-1])))
+    order = np.lexsort((samples.values, *samples.points.T[::-1]))
+    samples = samples.take(order)
     group = _coincident_groups(samples.points)
+    numbers = np.empty_like(group)
+    numbers[order] = group
     counts = np.bincount(group)
     if len(counts) == len(samples):
-        return samples
+        return samples, numbers
 
     def mean(column: np.ndarray) -> np.ndarray:
         return np.bincount(group, column) / counts
@@ -114,21 +131,28 @@ def merge_coincident(samples: Samples) -> Samples:
     else:
         votes = coo_matrix((np.ones(len(group)), (group, samples.values.astype(int))))
         values = np.asarray(votes.tocsr().argmax(axis=1)).ravel()
-    return replace(
+    merged = replace(
         merged,
         values=values,
         weights=None if samples.weights is None else np.bincount(group, samples.weights),
         errors=None if samples.errors is None else mean(samples.errors) / counts,
     )
+    return merged, numbers
+
+
+def same_place(points: np.ndarray) -> float:
+    """The distance within which points count as one: a millionth of their span."""
+    # Percentiles, so that one stray point far away does not merge the rest.
+    return 1e-6 * float(np.linalg.norm(np.ptp(np.percentile(points, [1, 99], axis=0), axis=0)))
 
 
 def _coincident_groups(points: np.ndarray) -> np.ndarray:
-    # Percentiles, so that one stray point far away does not merge the rest.
-    span = np.linalg.norm(np.ptp(np.percentile(points, [1, 99], axis=0), axis=0))
     # Exact repeats are adjacent. Dropping them first keeps the number of pairs small.
     is_new = np.r_[True, np.any(points[1:] != points[:-1], axis=1)]
     distinct = points[is_new]
-    pairs = cKDTree(distinct, balanced_tree=False).query_pairs(1e-6 * span, output_type="ndarray")
+    pairs = cKDTree(distinct, balanced_tree=False).query_pairs(
+        same_place(points), output_type="ndarray"
+    )
     links = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(distinct),) * 2)
     return connected_components(links, directed=False)[1][np.cumsum(is_new) - 1]
 

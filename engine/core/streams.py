@@ -7,16 +7,15 @@ import zlib
 
 import numpy as np
 
-from .errors import require_between
+from ... import parameters as p
+from .arguments import check
 from .task import Task, chunks
-
-LARGEST_SEED = 2**31 - 1  # what a QGIS integer parameter holds
 
 
 def choose_seed(seed: int | None, task: Task) -> int:
     """The given seed, or else a new one. Either is logged."""
-    seed = secrets.randbelow(LARGEST_SEED) + 1 if seed is None else seed
-    require_between("seed", seed, 0, LARGEST_SEED)
+    seed = secrets.randbelow(p.LARGEST_INTEGER) + 1 if seed is None else seed
+    check(p.SEED, seed)
     task.info(f"Seed: {seed}.")
     return int(seed)
 

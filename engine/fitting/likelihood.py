@@ -11,8 +11,8 @@ import numpy as np
 
 from ..core.samples import Samples
 from ..core.task import Task
-from ..kriging.small_systems import Whitener
 from ..kriging.trend import Basis
+from ..kriging.vecchia import Whitener
 from ..models.covariance import CovarianceModel, Structure
 
 _NEIGHBORS = 30  # from which each judged sample is predicted

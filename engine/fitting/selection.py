@@ -18,8 +18,6 @@ from ..core.task import Task
 from ..kriging.trend import Basis, Trend
 from ..models.covariance import CovarianceModel
 from ..models.experimental import Lags
-from ..models.formula import parse_variogram
-from ..models.transforms import NormalScores, Transform
 from .curve_fitting import CurveFitter
 from .likelihood import Fit, Likelihood
 
@@ -98,30 +96,6 @@ def choose_variogram(
     if not by_curve and best.loss + _GAIN_ON_NUGGET > likelihood.loss(CovarianceModel((), 1.0)):
         model = CovarianceModel((), float(residuals.values.var(ddof=len(basis.names))))
     return rounded(model if sill is None else model.with_sill(sill))
-
-
-def resolve_variogram(
-    variogram: str | CovarianceModel | None,
-    transform: Transform,
-    basis: Basis,
-    task: Task,
-    fitting: Fitting | None = None,
-) -> CovarianceModel:
-    """The given model, or else a fitted one. That of normal scores without a trend has sill 1."""
-    sill = 1.0 if isinstance(transform, NormalScores) and basis.trend.is_constant else None
-    if variogram is None:
-        model = choose_variogram(transform.scores, task, fitting, basis, sill)
-        task.info(f"Fitted variogram: {model}")
-        return model
-    model = parse_variogram(variogram)
-    if sill is not None and abs(model.sill - sill) > 1e-4:
-        (task.warn if abs(math.log(model.sill)) > 0.2 else task.info)(
-            f"Normal scores have a sill of 1, so the variogram's sill of {model.sill:g} was "
-            "rescaled. To use it as given, set the transform to 'none' or 'log'."
-        )
-        model = model.with_sill(sill)
-    task.info(f"Variogram: {model}")
-    return model
 
 
 def rounded(model: CovarianceModel) -> CovarianceModel:

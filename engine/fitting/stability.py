@@ -20,9 +20,8 @@ def _is_smooth(model: CovarianceModel) -> bool:
     """Whether the variogram starts more like a parabola than a line, with next to no nugget."""
     if model.nugget >= _SINGULAR * model.sill:
         return False
-    near, far = (
-        model.variogram(np.outer([1e-3, 2e-3], np.linalg.inv(model.metric)[:, 0])) - model.nugget
-    )
+    major_axis = np.linalg.inv(model.metric)[:, 0]
+    near, far = model.variogram(np.outer([1e-3, 2e-3], major_axis)) - model.nugget
     return bool(far > 3 * near)
 
 
@@ -60,10 +59,8 @@ def stable_on_grid(model: CovarianceModel, grid: Grid, task: Task) -> Covariance
     block = np.indices(np.minimum(grid.shape, (3, 6, 6)).tolist()).reshape(3, -1).T
     # The middle cell comes last, to be kriged from all around.
     points = grid.lags(block[np.argsort(-np.abs(block - block.mean(axis=0)).sum(axis=1))])[None]
-    if (
-        conditionals(model, points, np.ones((1, len(block)), bool))[1][0, 0]
-        > _SINGULAR * model.sill
-    ):
+    variance = conditionals(model, points, np.ones((1, len(block)), bool))[1][0, 0]
+    if variance > _SINGULAR * model.sill:
         return model
     return _with_jitter(model, _SINGULAR * model.sill * 1.01, "cells this small", task)
 
@@ -77,15 +74,17 @@ def _with_jitter(model: CovarianceModel, nugget: float, what: str, task: Task) -
     return replace(model, nugget=nugget)
 
 
-def warn_if_unstructured(model: CovarianceModel, grid: Grid | None, task: Task) -> None:
+def warn_if_unstructured(
+    model: CovarianceModel, grid: Grid | None, task: Task, subject: str = "variogram"
+) -> None:
     if model.nugget > 0.9 * model.sill:
         task.warn(
-            "The variogram is nearly all nugget: there is little or no spatial structure, so a "
+            f"The {subject} is nearly all nugget: there is little or no spatial structure, so a "
             "sample says little about the places around it."
         )
     elif grid is not None and model.range < min(grid.cell_width, grid.cell_height):
         task.warn(
-            f"The variogram's range ({model.range:g}) is below the cell size "
-            f"({grid.cell_width:g}), "
-            "so cells are unrelated. Use smaller cells, and check the units of the range."
+            f"The range of the {subject} ({model.range:g}) is below the cell size "
+            f"({grid.cell_width:g}), so cells are unrelated. Use smaller cells, and check the "
+            "units of the range."
         )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from ... import parameters as p
-from ..core.arguments import documented
-from ..core.errors import GeoSimError, require_positive
+from ..core.arguments import check, documented
+from ..core.errors import GeoSimError
 from ..core.grid import Grid, round_size
 from ..core.samples import Samples
 from ..core.task import Task
 from . import crs as systems
-from .points import Points, metric_crs, read_samples
 from .rasters import read_template
+from .survey import Survey, metric_crs, read_survey
 from .vectors import Polygons, cells_inside
 
 _DEFAULT_CELLS = 250  # along the longer side
@@ -51,11 +52,15 @@ class Area:
 
 @dataclass(frozen=True, eq=False)
 class Site:
-    """A grid, the samples of each field in its CRS, and the files that they came from."""
+    """A grid, the survey in its CRS if there is one, and the files that they came from."""
 
     grid: Grid
-    fields: tuple[Samples, ...]
+    survey: Survey | None
     sources: tuple[str, ...] = ()
+
+    @property
+    def fields(self) -> tuple[Samples, ...]:
+        return () if self.survey is None else self.survey.fields
 
     @property
     def bounds(self) -> tuple[float, ...]:
@@ -64,97 +69,112 @@ class Site:
             np.vstack([systems.outline(self.grid.bounds), *(each.points for each in self.fields)])
         )
 
+    def required_survey(self) -> Survey:
+        if self.survey is None:
+            raise GeoSimError("Give a point layer and a field.")
+        return self.survey
 
-def locate(
-    points: Points | Samples | None,
-    area: Area | Grid | None,
-    task: Task,
-    allow_classes: bool = False,
-) -> Site:
-    area = area or Area()
-    template = (
-        area if isinstance(area, Grid) else read_template(area.template) if area.template else None
-    )
-    request = Area() if isinstance(area, Grid) else area
+
+def require_area(area: Any) -> Area | Grid:
+    if area is not None and not isinstance(area, (Area, Grid)):
+        raise GeoSimError(
+            f"The area must be an Area or a Grid, not a {type(area).__name__}. Coordinates and "
+            "values go in together, as (xy, values). To krige at points, use `predict`."
+        )
+    return area or Area()
+
+
+def locate(points: Any, area: Area | Grid | None, task: Task, allow_classes: bool = False) -> Site:
+    area = require_area(area)
+    request, template = Area(), None
+    if isinstance(area, Grid):
+        template = area
+    else:
+        request, template = area, read_template(area.template) if area.template else None
     is_3d = request.z_size is not None or (template is not None and template.is_3d)
     mask = None if request.mask is None else Polygons.of(request.mask)
     crs = _target_crs(request, template)
-    fields, sources = (
-        [points] if isinstance(points, Samples) else [],
-        [request.template, mask and mask.path],
-    )
-    if isinstance(points, Points):
-        if points.z_field and not is_3d:
-            task.warn("The elevation field is not used. Set a vertical cell size to work in 3-D.")
-        fields, table = read_samples(points, crs, is_3d, task, allow_classes)
-        sources.append(table.path)
-    extent_crs = systems.as_wkt(request.extent_crs)
-    if fields:
-        crs = crs or fields[0].crs
-    elif crs is None and template is None and mask is not None:
-        crs = metric_crs(mask.crs, mask.vertices, task)
-    elif crs is None and template is None and request.extent is not None:
-        crs = metric_crs(extent_crs, systems.outline(request.extent), task)
-    if crs is None and template is None:  # points without a CRS are in that of the other layers
-        crs = next(
-            (
-                each
-                for each in (mask and mask.crs, extent_crs)
-                if each and not systems.is_geographic(each)
-            ),
-            None,
-        )
-    mask = mask and mask.reprojected(crs)
 
-    if template is not None:
+    survey = None if points is None else read_survey(points, crs, task, is_3d, allow_classes)
+    fields = () if survey is None else survey.fields
+    crs = crs if survey is None else survey.crs
+    if crs is None and template is None:
+        crs = _crs_of_other_layers(request, mask, bool(fields), task)
+    if mask is not None:
+        mask = mask.reprojected(crs)
+
+    if template is None:
+        grid = _plane_grid(_bounds(request, mask, fields, crs), request.cell_size, crs)
+    else:
         if request.extent is not None or request.cell_size is not None:
             task.warn(
                 "The template raster sets the grid, so the extent and cell size are not used."
             )
         grid = replace(template, crs=crs)
-    else:
-        if request.extent is not None:
-            west, south, east, north = request.extent
-            if not (np.isfinite(request.extent).all() and west < east and south < north):
-                raise GeoSimError(
-                    "The extent needs a width and a height above 0. Check the order of its numbers."
-                )
-            corners = systems.reproject(systems.outline(request.extent), extent_crs, crs)
-        elif mask is not None:
-            corners = mask.vertices
-        elif fields:
-            corners = np.vstack([each.points for each in fields])
-        else:
-            raise GeoSimError("Give a point layer, or else an extent, a mask or a template raster.")
-        grid = _plane_grid(systems.bounds_of(corners), request.cell_size, crs)
     grid = _with_levels(grid, request, fields, task)
     grid.require_room(8)
+    grid = _masked(grid, mask)
+    system = f"in {systems.name_of(crs)}" if crs else "without a CRS"
+    task.info(f"Grid: {grid.describe()}, {system}.")
+    for samples in fields:
+        _require_overlap(samples, grid, task)
+        if grid.levels > 1 and not samples.is_3d:
+            task.warn(
+                "All samples lie at one elevation, so they say nothing of the vertical range. "
+                "Unless you give a variogram with a vertical_ratio, it equals the horizontal one."
+            )
+    sources = [request.template, *(each.path for each in (mask, survey) if each is not None)]
+    return Site(grid, survey, tuple(str(source) for source in sources if source))
+
+
+def _crs_of_other_layers(
+    request: Area, mask: Polygons | None, has_points: bool, task: Task
+) -> str | None:
+    """Points without a CRS are in that of the other layers, unless it is longitude/latitude."""
+    mask_crs, extent_crs = None if mask is None else mask.crs, systems.as_wkt(request.extent_crs)
+    if not has_points:
+        if mask is not None and mask_crs:
+            return metric_crs(mask_crs, mask.vertices, task)
+        if mask is None and request.extent is not None:
+            return metric_crs(extent_crs, systems.outline(request.extent), task)
+    return next(
+        (crs for crs in (mask_crs, extent_crs) if crs and not systems.is_geographic(crs)), None
+    )
+
+
+def _bounds(
+    request: Area, mask: Polygons | None, fields: Sequence[Samples], crs: str | None
+) -> tuple[float, ...]:
+    if request.extent is not None:
+        west, south, east, north = request.extent
+        if not (np.isfinite(request.extent).all() and west < east and south < north):
+            raise GeoSimError(
+                "The extent needs a width and a height above 0. Check the order of its numbers."
+            )
+        own = systems.as_wkt(request.extent_crs)
+        return systems.bounds_of(systems.reproject(systems.outline(request.extent), own, crs))
     if mask is not None:
-        inside = cells_inside(
-            [part for shape in mask.shapes for part in shape], grid, *grid.box[1:]
-        )
+        return systems.bounds_of(mask.vertices)
+    if not fields:
+        raise GeoSimError("Give a point layer, or else an extent, a mask or a template raster.")
+    return systems.bounds_of(np.vstack([each.points for each in fields]))
+
+
+def _masked(grid: Grid, mask: Polygons | None) -> Grid:
+    if mask is not None:
+        parts = [part for shape in mask.shapes for part in shape]
+        inside = cells_inside(parts, grid, *grid.box[1:])
         grid = replace(grid, mask=inside if grid.mask is None else inside & grid.mask)
     if grid.mask is not None and not grid.mask.any():
         raise GeoSimError(
             "No cell center lies inside the mask. Check that the mask, extent and template overlap "
             "and have their true CRS, or use smaller cells."
         )
-    task.info(
-        f"Grid: {grid.describe()}, " + (f"in {systems.name_of(crs)}." if crs else "without a CRS.")
-    )
-    for samples in fields:
-        _require_overlap(samples, grid, task)
-        if grid.levels > 1 and not samples.is_3d:
-            task.warn(
-                "All samples lie at one elevation, so they say nothing of the vertical range. "
-                "Unless "
-                "you give a variogram with a vertical_ratio, it equals the horizontal one."
-            )
-    return Site(grid, tuple(fields), tuple(str(source) for source in sources if source))
+    return grid
 
 
 def _target_crs(request: Area, template: Grid | None) -> str | None:
-    asked, own = systems.as_wkt(request.crs), systems.as_wkt(template and template.crs)
+    asked, own = systems.as_wkt(request.crs), systems.as_wkt(template.crs if template else None)
     if systems.differ(asked, own):
         raise GeoSimError(
             "The output CRS differs from the template raster's. Leave it empty, or warp the "
@@ -177,38 +197,35 @@ def _plane_grid(bounds: tuple[float, ...], size: float | None, crs: str | None) 
                 "All points are at one place, so they span no area. Add points, or give an extent."
             )
         size = round_size(max(width, height) / _DEFAULT_CELLS)
-    require_positive("cell size", size)
+    check(p.PIXEL_SIZE, size)
     # Points along a line get one row or column, centered on them.
-    west, north = west - size / 2 * (width == 0), north + size / 2 * (height == 0)
+    if width == 0:
+        west -= size / 2
+    if height == 0:
+        north += size / 2
     return Grid(_count(width, size), _count(height, size), west, north, size, size, crs=crs)
 
 
-def _with_levels(grid: Grid, request: Area, fields: list[Samples], task: Task) -> Grid:
+def _with_levels(grid: Grid, request: Area, fields: Sequence[Samples], task: Task) -> Grid:
     if request.z_size is None:
         if request.z_min is not None or request.z_max is not None:
             task.warn(
-                "The lowest and highest elevation are not used. Set a vertical cell size to work "
-                "in 3-D."
+                "The lowest and highest elevation are not used. Set a vertical cell size to "
+                "work in 3-D."
             )
         return grid
-    require_positive("vertical cell size", request.z_size)
+    check(p.Z_SIZE, request.z_size)
     if not fields and (request.z_min is None or request.z_max is None):
         raise GeoSimError("A 3-D grid without points needs its lowest and highest elevation.")
-    bottom = (
-        min(each.points[:, 2].min() for each in fields) if request.z_min is None else request.z_min
-    )
-    top = (
-        max(each.points[:, 2].max() for each in fields) if request.z_max is None else request.z_max
-    )
+    heights = np.concatenate([[], *(each.points[:, 2] for each in fields)])
+    bottom = heights.min() if request.z_min is None else request.z_min
+    top = heights.max() if request.z_max is None else request.z_max
     if not -math.inf < bottom <= top < math.inf:
         raise GeoSimError(f"The lowest elevation ({bottom:g}) must be below the highest ({top:g}).")
     levels = _count(top - bottom, request.z_size)
-    return replace(
-        grid,
-        levels=levels,
-        bottom=float(bottom - request.z_size / 2 * (top == bottom)),
-        cell_depth=request.z_size,
-    )
+    if top == bottom:  # one level, centered on the points
+        bottom -= request.z_size / 2
+    return replace(grid, levels=levels, bottom=float(bottom), cell_depth=request.z_size)
 
 
 def _require_overlap(samples: Samples, grid: Grid, task: Task) -> None:

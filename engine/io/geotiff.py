@@ -116,7 +116,8 @@ def reserve(
             "with a later first realization; or use fewer levels."
         )
     padded = math.prod(math.ceil(side / _tile(side)) * _tile(side) for side in grid.shape[1:])
-    size = 4 * padded * bands * (0.5 if "compress" in options else 1)
+    is_compressed = options.get("compress", "NONE") != "NONE"
+    size = 4 * padded * bands * (0.5 if is_compressed else 1)
     return staging.stage(
         path, size, lambda excess: f"{grid.coarser_by(1.1 * excess)} Or ask for fewer realizations."
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..models.experimental import ExperimentalVariogram
 from ..models.kernels import Bands, Ellipsoid, Kernels
@@ -34,6 +35,7 @@ def write_kernels(path: Path, kernels: Kernels, run: dict[str, Any]) -> None:
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
+@documented(path="A JSON file of kernels.")
 def read_kernels(path: str | Path) -> Kernels:
     """The kernels that `fit_kernels` saved."""
     try:

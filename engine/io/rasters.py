@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -16,11 +15,11 @@ from rasterio.env import get_gdal_config, set_gdal_config
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
+from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.limits import require_memory
 from ..core.shared_setting import SharedSetting
-from ..core.task import chunks
 from .crs import as_wkt, bounds_of, outline, reproject
 
 FORMAT_VERSION = 1
@@ -91,15 +90,12 @@ def _read_window(dataset: Any, bands: Sequence[int], window: Window, dtype: type
     is_plain = dataset.nodata is not None and np.isnan(dataset.nodata)  # no second read for a mask
     values = dataset.read(list(bands), window=window, masked=not is_plain)
     values = values.astype(dtype, copy=False) if is_plain else values.astype(dtype).filled(np.nan)
-    scales, offsets = (
-        np.take(each, np.subtract(bands, 1))[:, None, None]
-        for each in (dataset.scales, dataset.offsets)
-    )
-    return (
-        (values * scales + offsets).astype(dtype)
-        if np.any(scales != 1) or offsets.any()
-        else values
-    )
+    positions = np.subtract(bands, 1)
+    scales = np.take(dataset.scales, positions)[:, None, None]
+    offsets = np.take(dataset.offsets, positions)[:, None, None]
+    if np.any(scales != 1) or offsets.any():
+        return (values * scales + offsets).astype(dtype)
+    return values
 
 
 def read_template(path: str | Path) -> Grid:
@@ -113,6 +109,7 @@ def read_template(path: str | Path) -> Grid:
     return replace(grid, mask=None if mask.all() else mask)
 
 
+@documented(path="A raster in any format that GDAL reads.")
 def read_training_image(path: str | Path) -> np.ndarray:
     """A raster as (level, row, column), with NaN for NoData. Its bands are levels, bottom up."""
     with Raster.open(path) as raster:
@@ -158,58 +155,3 @@ class RasterValues:
         values = np.full(len(points), np.nan)
         values[inside] = self._values[tuple(cells[inside].astype(int).T)]
         return np.where(np.isinf(values), np.nan, values)
-
-
-class EnsembleFile:
-    """Realizations in a raster. In a file that GeoSim did not write, each band is one."""
-
-    def __init__(self, raster: Raster) -> None:
-        self._raster, tags, count = raster, raster.dataset.tags(), raster.dataset.count
-        try:
-            version = int(tags.get("GEOSIM_FORMAT", FORMAT_VERSION))
-            if version > FORMAT_VERSION:
-                raise GeoSimError(
-                    f"The raster has format {version}, from a newer GeoSim. Update the plugin."
-                )
-            self.grid = replace(raster.grid, **json.loads(tags.get("GEOSIM_LEVELS", "{}")))
-            classes = json.loads(tags.get("GEOSIM_CLASSES", "[]"))
-            self.classes = {int(each["code"]): str(each["name"]) for each in classes} or None
-            self.run = json.loads(tags.get("GEOSIM_RUN", "{}"))
-            self.name = str(tags.get("GEOSIM_FIELD", "value"))
-        except GeoSimError:
-            raise
-        except (ValueError, TypeError, KeyError) as error:
-            raise GeoSimError(
-                f"The raster's GEOSIM tags are damaged ({error}). Remove them, or simulate again."
-            ) from None
-        if tags.get("GEOSIM_CONTENT", "realizations") != "realizations":
-            raise GeoSimError(
-                f"The raster holds {tags['GEOSIM_CONTENT']}, not realizations. Choose a "
-                "simulator's main output."
-            )
-        if count % self.grid.levels:
-            raise GeoSimError(
-                f"The raster's {count} bands are no whole realizations of {self.grid.levels} "
-                "levels."
-            )
-        firsts = range(1, count + 1, self.grid.levels)
-        self.numbers = [
-            int(raster.dataset.tags(band).get("REALIZATION", i + 1))
-            for i, band in enumerate(firsts)
-        ]
-
-    def windows(self, cells: int) -> Iterator[tuple[slice, slice]]:
-        """Rows and columns of about this many cells, in whole tiles where these are not larger."""
-        grid, tile = self.grid, self._raster.dataset.block_shapes[0]
-        width = min(grid.columns, max(tile[1], cells // tile[0] // tile[1] * tile[1]))
-        height = max(1, cells // width)
-        for rows in chunks(grid.rows, height // tile[0] * tile[0] or height):
-            for columns in chunks(grid.columns, width):
-                yield rows, columns
-
-    def read(self, realizations: slice, level: int, rows: slice, columns: slice) -> np.ndarray:
-        """One level's window in some realizations, which are counted from 0."""
-        bands = range(len(self.numbers))[realizations]
-        return self._raster.read(
-            [band * self.grid.levels + level + 1 for band in bands], rows, columns
-        )

@@ -9,11 +9,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.limits import format_bytes
 
 # What GDAL, QGIS and SQLite keep beside a file, and would wrongly apply to its successor.
 _STALE_SUFFIXES = (".aux.xml", ".ovr", "-wal", "-shm")
+_INPUTS = "The paths that no output may replace."
 
 
 def new_folder(parent: Path, prefix: str) -> Path:
@@ -27,6 +29,7 @@ def destination_of(staged: Path) -> Path:
     return staged.parents[1] / staged.name
 
 
+@documented(inputs=_INPUTS)
 class Staging:
     """Outputs are written to a hidden folder beside their place, and moved there together."""
 
@@ -90,6 +93,7 @@ class Staging:
             shutil.rmtree(hidden, ignore_errors=True)
 
 
+@documented(inputs=_INPUTS)
 @contextmanager
 def staged_files(inputs: Iterable[str | Path] = ()) -> Iterator[Staging]:
     """Files staged within appear, all together, only if the block ends without an error."""

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..core.arguments import documented
 from ..core.errors import GeoSimError
+from ..core.labeled import as_frame
 from ..core.task import Task
 from .numbers import read_numbers, tidy
 
@@ -26,8 +28,12 @@ _DEGREE_NAMES = {
 }
 
 
+def _caseless(name: Any) -> str:
+    return tidy(name).casefold()
+
+
 def plain_name(name: Any) -> str:
-    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", tidy(name).casefold())
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", _caseless(name))
 
 
 def usual_name(axis: str, names: Iterable[str]) -> str | None:
@@ -38,18 +44,27 @@ def usual_name(axis: str, names: Iterable[str]) -> str | None:
     return next((plain[name] for name in wanted if name in plain), None)
 
 
+@documented(
+    columns="A list or an array for each name.",
+    coordinates="A row (x, y, z) for each record, in the units of the CRS, with NaN for what is "
+    "missing. Default: they are among the columns.",
+    crs="As WKT, or None for a plain plane.",
+    path="The file that it came from, which no output may replace.",
+    decimal_mark="'.' or ',', for columns of text that do not tell.",
+    index="A label for each record, as of a DataFrame. Default: their positions.",
+    features="Where features have several points: the position of the one that each record is of.",
+)
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`coordinates` has a row (x, y, z) for each record, with NaN for what is missing.
-
-    `path` is the file that it came from, which no output may replace.
-    """
+    """Named columns, with or without geometry."""
 
     columns: Mapping[str, Any]
     coordinates: np.ndarray | Sequence[Sequence[float]] | None = None
     crs: str | None = None
     path: str | None = None
     decimal_mark: str | None = None
+    index: Any = None
+    features: Sequence[int] | None = None
 
     @property
     def count(self) -> int:
@@ -58,18 +73,45 @@ class Table:
             return len(self.coordinates)
         return max(map(len, self.columns.values()), default=0)
 
-    def name_of(self, field: str) -> str:
+    @property
+    def feature_count(self) -> int:
+        return self.count if self.features is None else len(set(self.features))
+
+    def take(self, records: np.ndarray) -> Table:
+        """The records at these increasing positions."""
+        if len(records) == self.count:
+            return self
+        return replace(
+            self,
+            columns={name: [cells[i] for i in records] for name, cells in self.columns.items()},
+            coordinates=None if self.coordinates is None else np.asarray(self.coordinates)[records],
+            index=None if self.index is None else self.index[records],
+            features=None,
+        )
+
+    def to_frame(self) -> Any:
+        """The columns as a pandas DataFrame."""
+        return as_frame(self.columns, self.index)
+
+    def find(self, field: str | None) -> str | None:
         """The column of that name, or else the only one that differs in case or spacing alone."""
-        if field in self.columns:
+        if field is None or field in self.columns:
             return field
         # A name may leave out its column's unit, but not state another.
-        for simplify in (lambda name: tidy(name).casefold(), plain_name)[
-            : 1 if re.search(r"[(\[]", field) else 2
-        ]:
+        states_unit = re.search(r"[(\[]", field)
+        for simplify in (_caseless,) if states_unit else (_caseless, plain_name):
             matches = [name for name in self.columns if simplify(name) == simplify(field)]
             if len(matches) == 1:
                 return matches[0]
-        raise GeoSimError(f"There is no field '{field}'. Choose one of: {', '.join(self.columns)}.")
+        return None
+
+    def name_of(self, field: str) -> str:
+        name = self.find(field)
+        if name is None:
+            raise GeoSimError(
+                f"There is no field '{field}'. Choose one of: {', '.join(self.columns)}."
+            )
+        return name
 
     def numbers(self, field: str, task: Task) -> np.ndarray:
         """A column as floats, with NaN for what is missing or no number."""
@@ -99,12 +141,10 @@ class Table:
         """The coordinates and their CRS, from the named fields, the geometry or the usual names."""
         crs = self.crs
         if self.coordinates is not None and not (x_field or y_field):
-            coordinates = np.array(self.coordinates, float)
+            coordinates = np.array(self.coordinates, float).reshape(-1, 3)
         else:
-            x_field, y_field = (
-                x_field or usual_name("x", self.columns),
-                y_field or usual_name("y", self.columns),
-            )
+            x_field = x_field or usual_name("x", self.columns)
+            y_field = y_field or usual_name("y", self.columns)
             if not (x_field and y_field):
                 raise GeoSimError(
                     "The table has no geometry, and no columns with names such as x and y or "
@@ -122,7 +162,6 @@ class Table:
             coordinates[:, 2] = self.numbers(z_field, task)
         if nodata is not None:  # a small code, such as 0, may be a true coordinate
             is_code = coordinates == nodata
-            coordinates[
-                is_code & (abs(nodata) >= 999) | is_code[:, :2].all(axis=1, keepdims=True)
-            ] = np.nan
+            is_nowhere = is_code[:, :2].all(axis=1, keepdims=True)
+            coordinates[is_nowhere | (is_code & (abs(nodata) >= 999))] = np.nan
         return coordinates, crs

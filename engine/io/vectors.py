@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,11 @@ from rasterio import features
 from rasterio.transform import Affine
 
 from ...parameters import TABLE_SUFFIXES
+from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.task import Task
+from .arrays import is_plain_array, table_of_coordinates
 from .crs import as_wkt, reproject
 from .table import Table
 from .text_tables import read_table
@@ -37,17 +39,39 @@ def _crs_of(frame: Any) -> str | None:
     return None if frame.crs is None else as_wkt(frame.crs.to_wkt())
 
 
+def opened(source: Any, layer: str | None = None) -> tuple[Any, str | None]:
+    """A GIS file as a GeoDataFrame, with its path. Shapes become one too; the rest stays."""
+    if isinstance(source, (str, Path)):
+        is_table = str(source).lower().endswith(TABLE_SUFFIXES)
+        return source if is_table else _read_file(source, layer), str(source)
+    shapes = [source] if isinstance(getattr(source, "geom_type", None), str) else source
+    if isinstance(shapes, (list, tuple)) and shapes and hasattr(shapes[0], "geom_type"):
+        import geopandas
+
+        return geopandas.GeoDataFrame(geometry=list(shapes)), None
+    if hasattr(source, "geom_type") and not hasattr(source, "columns"):  # a GeoSeries
+        return source.to_frame("geometry").set_geometry("geometry"), None
+    return source, None
+
+
+def holds_polygons(source: Any) -> bool:
+    if isinstance(source, Polygons):
+        return True
+    return bool({"Polygon", "MultiPolygon"} & set(getattr(source, "geom_type", ())))
+
+
 def as_table(source: Any, layer: str | None, task: Task) -> Table:
-    """The table of a path, a GeoDataFrame, a DataFrame or a dictionary of columns."""
+    """The table of a path, a GeoDataFrame, a DataFrame, a dictionary of columns or an array."""
     if isinstance(source, Table):
         return source
-    path = str(source) if isinstance(source, (str, Path)) else None
-    if path is not None:
-        if path.lower().endswith(TABLE_SUFFIXES):
-            return read_table(path, task, sheet=layer)
-        source = _read_file(path, layer)
+    source, path = opened(source, layer)
+    if isinstance(source, (str, Path)):
+        return read_table(source, task, sheet=layer)
+    if is_plain_array(source):
+        return table_of_coordinates(source)
     if not hasattr(source, "geom_type"):
-        return Table({str(name): np.asarray(source[name]) for name in source}, path=path)
+        return _table_of_columns(source, path)
+
     if kinds := set(source.geom_type.dropna()) - {"Point", "MultiPoint", "GeometryCollection"}:
         raise GeoSimError(
             f"The layer holds {' and '.join(sorted(kinds))} features. Use points, such as their "
@@ -56,25 +80,52 @@ def as_table(source: Any, layer: str | None, task: Task) -> Table:
     rows, coordinates = [], []
     for row, shape in enumerate(source.geometry):
         parts = [] if shape is None or shape.is_empty else getattr(shape, "geoms", [shape])
-        places = [
+        vertices = [
             part.coords[0] for part in parts if part.geom_type == "Point" and not part.is_empty
         ]
-        for place in places or [()]:
+        for place in vertices or [()]:
             rows.append(row)
             coordinates.append((*place, np.nan, np.nan, np.nan)[:3])
-    columns = {
-        str(name): source[name].to_numpy()[rows] for name in source if name != source.geometry.name
-    }
-    return Table(columns, np.reshape(coordinates, (-1, 3)), _crs_of(source), path)
+    columns = {name: cells[rows] for name, cells in _attributes(source).items()}
+    places = np.reshape(coordinates, (-1, 3))
+    return Table(columns, places, _crs_of(source), path, index=source.index[rows], features=rows)
 
 
+def _table_of_columns(source: Any, path: str | None) -> Table:
+    names = source.dtype.names if isinstance(source, np.ndarray) else source
+    try:
+        columns = {str(name): np.asarray(source[name]) for name in names}
+    except (TypeError, KeyError, IndexError):
+        raise GeoSimError(
+            f"A {type(source).__name__} holds no points. Give a path, a DataFrame, a dictionary of "
+            "columns or an array of coordinates."
+        ) from None
+    if len({column.shape for column in columns.values()}) > 1:
+        raise GeoSimError("The columns differ in length. Give each one value for each point.")
+    return Table(columns, path=path, index=getattr(source, "index", None))
+
+
+def _attributes(frame: Any) -> dict[str, np.ndarray]:
+    return {str(name): frame[name].to_numpy() for name in frame if name != frame.geometry.name}
+
+
+@documented(
+    shapes="For each feature, its parts; for each part, its rings as arrays of (x, y) in the units "
+    "of the CRS.",
+    crs="As WKT, or None for a plain plane.",
+    path="The file that they came from, which no output may replace.",
+    columns="Their attributes: for each name, a value for each feature.",
+    index="A label for each feature, as of a DataFrame. Default: their positions.",
+)
 @dataclass(frozen=True, eq=False)
 class Polygons:
-    """For each feature, its parts; for each part, its rings as arrays of (x, y)."""
+    """Polygons without any GIS library."""
 
     shapes: Sequence[list[list[np.ndarray]]]
     crs: str | None = None
     path: str | None = None
+    columns: Mapping[str, Any] = field(default_factory=dict)
+    index: Any = None
 
     @classmethod
     def from_geojson(
@@ -99,13 +150,17 @@ class Polygons:
 
     @classmethod
     def of(cls, source: Any) -> Polygons:
-        """The polygons of a path, a GeoDataFrame or a GeoSeries."""
+        """The polygons of a path, a GeoDataFrame, a GeoSeries or shapely shapes."""
         if isinstance(source, Polygons):
             return source
-        path = str(source) if isinstance(source, (str, Path)) else None
-        frame = source if path is None else _read_file(path)
-        geometries = [each and each.__geo_interface__ for each in frame.geometry]
-        return cls.from_geojson(geometries, _crs_of(frame), path)
+        frame, path = opened(source)
+        if not hasattr(frame, "geom_type"):
+            raise GeoSimError(
+                "Polygons are needed: a GIS file's path, a GeoDataFrame or shapely shapes."
+            )
+        geometries = [each.__geo_interface__ if each else None for each in frame.geometry]
+        polygons = cls.from_geojson(geometries, _crs_of(frame), path)
+        return replace(polygons, columns=_attributes(frame), index=frame.index)
 
     @property
     def vertices(self) -> np.ndarray:
@@ -122,9 +177,8 @@ class Polygons:
             used += len(ring)
             return moved[used - len(ring) : used]
 
-        return Polygons(
-            [[list(map(take, part)) for part in shape] for shape in self.shapes], crs, self.path
-        )
+        shapes = [[list(map(take, part)) for part in shape] for shape in self.shapes]
+        return replace(self, shapes=shapes, crs=crs)
 
 
 def geotransform(grid: Grid) -> Affine:

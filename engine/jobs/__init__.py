@@ -1,1 +1,1 @@
-"""One function for each toolbox entry: from inputs to finished files."""
+"""One file for each public job, from inputs to finished results, and what they share."""

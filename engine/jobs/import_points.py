@@ -2,23 +2,36 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.errors import GeoSimError, require_choice
+from ... import parameters as p
+from ..core.arguments import check
+from ..core.errors import GeoSimError
 from ..core.task import Task, running
 from ..io.crs import as_wkt
-from ..io.numbers import read_numbers, tidy
+from ..io.field_values import read_as_it_is
 from ..io.table import Table
 from ..io.text_tables import read_table
+from .meanings import documented_job
 
-DECIMAL_MARKS = {"auto": None, "point": ".", "comma": ","}
+_MARKS = {"point": ".", "comma": ","}
 
 
+@documented_job(
+    path=p.TABLE,
+    crs=p.TABLE_CRS,
+    x_field=p.X_COLUMN,
+    y_field=p.Y_COLUMN,
+    z_field=p.Z_COLUMN,
+    nodata=p.TABLE_NODATA,
+    encoding=p.ENCODING,
+    decimal=p.DECIMAL,
+    sheet=p.SHEET,
+)
 def import_points(
     path: str | Path,
     *,
@@ -28,7 +41,7 @@ def import_points(
     z_field: str | None = None,
     nodata: float | None = None,
     encoding: str | None = None,
-    decimal: str = "auto",
+    decimal: str = p.DECIMAL.default,
     sheet: str | None = None,
     task: Task | None = None,
 ) -> Table:
@@ -37,10 +50,10 @@ def import_points(
     A column of numbers becomes an array of floats, with NaN for what is missing. Any other stays
     a list of texts and None, so that nothing is lost.
     """
-    require_choice("decimal mark", decimal, DECIMAL_MARKS)
+    check(p.DECIMAL, decimal)
     with running(task) as task:
         table = replace(
-            read_table(path, task, encoding, DECIMAL_MARKS[decimal], sheet), crs=as_wkt(crs)
+            read_table(path, task, encoding, _MARKS.get(decimal), sheet), crs=as_wkt(crs)
         )
         coordinates, crs = table.positions(x_field, y_field, z_field, nodata, task)
         located = np.isfinite(coordinates[:, : 3 if z_field else 2]).all(axis=1)
@@ -48,36 +61,9 @@ def import_points(
             raise GeoSimError("No row has coordinates. Check the X and Y fields.")
         if not located.all():
             task.warn(f"Skipped {np.sum(~located):,} rows without coordinates.")
-        columns = {}
-        for name, cells in table.columns.items():
-            columns[name] = _typed(
-                name,
-                [cell for cell, keep in zip(cells, located) if keep],
-                table.decimal_mark,
-                nodata,
-                task,
-            )
+        table, columns = table.take(np.flatnonzero(located)), {}
+        for name in table.columns:
+            columns[name] = read_as_it_is(table, name, nodata, task)
             task.advance(1 / len(table.columns))
         task.info(f"Read {located.sum():,} points with the fields {', '.join(columns)}.")
         return Table(columns, coordinates[located], as_wkt(crs), str(path))
-
-
-def _typed(name: str, cells: list[Any], mark: str | None, nodata: float | None, task: Task) -> Any:
-    values, unreadable = read_numbers(name, cells, mark)
-    if nodata is not None:
-        cells, values = (
-            [None if value == nodata else cell for cell, value in zip(cells, values)],
-            np.where(values == nodata, np.nan, values),
-        )
-    # Leading zeros, or more digits than a float holds, mark an identifier.
-    is_code = any(
-        isinstance(cell, str) and re.fullmatch(r"\s*(0\d+|\d{16,})\s*", cell) for cell in cells
-    )
-    if not unreadable and not is_code:
-        return values
-    if 0 < len(unreadable) < np.isfinite(values).sum():
-        task.warn(
-            f"'{name}' stays text: {len(unreadable):,} of its entries are no numbers, such as "
-            f"'{unreadable[0][:40]}'. GeoSim reads the others as numbers and skips these."
-        )
-    return [None if cell is None or not tidy(cell) else tidy(cell) for cell in cells]

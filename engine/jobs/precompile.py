@@ -15,20 +15,22 @@ from ..io.area import Area
 from ..kriging.neighborhoods import Neighborhood
 from ..models.kernel_fitting import KernelFitting
 from ..models.transforms import Distribution
-from ..simulation.driver import Method
+from ..simulation.method import Method
 from ..simulation.methods.direct_sampling import DirectSampling
 from ..simulation.methods.dss import Dss
 from ..simulation.methods.kernel_simulation import KernelSimulation
 from ..simulation.methods.random_field import RandomField
 from ..simulation.methods.sgs import Sgs
 from ..simulation.methods.sis import Sis
-from .kriging import krige
-from .settings import covariance_error
-from .simulation import simulate
+from .covariance_error import covariance_error
+from .krige import krige
+from .meanings import documented_job
+from .simulate import simulate
 
 _MODEL = "1 spherical(8)"
 
 
+@documented_job()
 def precompile(task: Task | None = None) -> None:
     """Run each method on a tiny problem. That fills the cache of compiled code, and tests it."""
     points = np.random.default_rng(0).random((40, 2)) * 20
@@ -53,6 +55,9 @@ def precompile(task: Task | None = None) -> None:
                 variogram=_MODEL,
                 neighborhood=Neighborhood("common"),
                 distribution=Distribution(),
+            ),
+            functools.partial(
+                krige, samples, area, variogram=_MODEL, neighborhood=Neighborhood("moving")
             ),
             functools.partial(covariance_error, _MODEL, Area(1, (0, 0, 9, 9))),
             *(

@@ -72,6 +72,15 @@ class Cholesky:
             _call("dpotrs", b"L", size, count, self.matrix, size, solved, size, status)
         return solved
 
+    def whiten(self, rows: np.ndarray) -> np.ndarray:
+        """Half a solve: a row's squares then add up to its product with the inverse and itself."""
+        size = len(self.matrix)
+        whitened = np.array(rows, float, order="C")
+        if size:
+            count, factor = len(whitened), self.matrix
+            _call("dtrsm", b"L", b"L", b"N", b"N", size, count, 1.0, factor, size, whitened, size)
+        return whitened
+
     def inverse(self, task: Task) -> np.ndarray:
         """Each trailing block of the inverse follows from the same block of the factor."""
         size = len(self.matrix)

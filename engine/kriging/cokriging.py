@@ -11,10 +11,11 @@ from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.limits import require_memory
 from ..core.samples import Samples
-from ..core.task import Task, chunks
+from ..core.task import Task
 from ..models.coregionalization import Coregionalization
-from .cholesky import Cholesky
+from .interpolator import FEW_COVARIANCES
 from .support import Support
+from .system import System
 from .tiles import TileTree
 
 MOST_VALUES = 15_000
@@ -49,30 +50,22 @@ class Cokriger:
     ) -> None:
         self.points, self.numbers, self.values = stacked(fields)
         self._model, self._grid = model, grid
-        count = len(self.points)
-        matrix = np.empty((count, count))
-        for rows in chunks(count, 256):
-            task.check()
-            matrix[rows] = model.matrix(
-                self.points[rows], self.numbers[rows], self.points, self.numbers
-            )
-        variances = matrix.diagonal().copy()
-        self._factor = Cholesky(matrix, task)
-        tolerance = _TOLERANCE / math.sqrt(np.mean(variances / self._factor.matrix.diagonal() ** 2))
+        places = np.column_stack([self.points, self.numbers])
+        self._system = System(model, places, 0.0, task)
+        variances = model.sills.sum(axis=0).diagonal()[self.numbers]
+        tolerance = 0.0
+        if len(places) * grid.size > FEW_COVARIANCES:
+            # An error in a covariance is multiplied by a dual weight, which is about this large.
+            weight = math.sqrt(np.mean(variances / self._system.matrix.diagonal() ** 2))
+            tolerance = _TOLERANCE / weight
         self._trees = [
-            TileTree(
-                Support(basic, grid),
-                grid,
-                grid.box,
-                self.points,
-                tolerance * (count * grid.size > 2e7),
-            )
+            TileTree(Support(basic, grid), grid, grid.box, self.points, tolerance)
             for basic in model.basics
         ]
 
     def add(self, rows: np.ndarray, outputs: Sequence[np.ndarray], task: Task) -> None:
         """Add the kriged `rows` of values to each field's array of shape (rows, *grid shape)."""
-        weights = self._factor.solve(rows)
+        weights = self._system.solve(rows)
         for tree, sills in zip(self._trees, self._model.sills):
             mixed = (sills[:, None, self.numbers] * weights).reshape(-1, len(self.points))
             for leaf in (each for branch in tree.branches(mixed) for each in tree.leaves(branch)):

@@ -5,46 +5,44 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.samples import Samples
-from .support import Support
+from .places import Places
+from .small_systems import whiten
 from .trend import FittedTrend
 
 
 def krige_locally(
-    samples: Samples,
-    trend: FittedTrend,
-    support: Support,
-    targets: np.ndarray,
-    terms: np.ndarray,
-    neighbors: np.ndarray,
+    samples: Samples, trend: FittedTrend, places: Places, neighbors: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and variance at `targets`, whose trend has these `terms`, from their `neighbors`.
+    """The mean and variance of each place, from its row of `neighbors`.
 
     As is usual with a moving neighborhood, an unknown trend is estimated anew in each.
     """
-    model = support.model
     neighbors = np.sort(neighbors, axis=1)
-    # Targets next to each other mostly have the same neighbors, and so share an inverse.
+    # Targets next to each other mostly have the same neighbors, and so share a system.
     is_new = np.r_[True, np.any(neighbors[1:] != neighbors[:-1], axis=1)]
     sets, shared = neighbors[is_new], np.cumsum(is_new) - 1
-    matrices = np.array([model.matrix(points, points) for points in samples.points[sets]])
-    diagonal = np.arange(sets.shape[1])
-    matrices[:, diagonal, diagonal] += samples.error_variances[sets]
-    inverses = np.linalg.inv(matrices)
-    covariances = support.covariance(samples.points[neighbors] - targets[:, None])
-    weights = (inverses[shared] @ covariances[..., None])[..., 0]
-    variance = support.variance - np.sum(weights * covariances, axis=1)
+    start = trend.coefficients if trend.prior is None else trend.prior[0]
+    drift = trend.basis.at_samples[sets]
+    columns = np.concatenate([drift, (samples.values[sets] - drift @ start)[..., None]], axis=-1)
+    covariances = places.own_covariances(samples.points[neighbors])
 
-    drift, values = trend.basis.at_samples[sets], samples.values[sets]
-    unexplained = terms - np.einsum("tk,tkp->tp", weights, drift[shared])
-    coefficients = np.broadcast_to(trend.coefficients, terms.shape)
+    # Once whitened, every product with an inverse covariance matrix is a plain one.
+    rows = np.vstack([covariances, np.swapaxes(columns, 1, 2).reshape(-1, sets.shape[1])])
+    owners = np.r_[shared, np.repeat(np.arange(len(sets)), columns.shape[-1])]
+    whiten(places.model, samples.points[sets], samples.error_variances[sets], rows, owners)
+    sides, known = rows[: len(shared)], rows[len(shared) :].reshape(len(sets), -1, sets.shape[1])
+
+    kriged = np.einsum("tpk,tk->tp", known[shared], sides)
+    terms = places.terms(trend.basis)
+    mean = terms @ start + kriged[:, -1]
+    variance = places.variance() - np.sum(sides**2, axis=1)
     if not trend.is_known:
-        prior_mean, precision = trend.prior or np.zeros((2, terms.shape[1]))
-        solved = np.swapaxes(inverses @ drift, 1, 2)
+        products = known[:, :-1] @ np.swapaxes(known, 1, 2)
+        precision = 0.0 if trend.prior is None else np.diag(trend.prior[1])
         # The pseudo-inverse drops a term that is constant within one neighborhood.
-        spread = np.linalg.pinv(solved @ drift + np.diag(precision), 1e-13, hermitian=True)
-        misfit = values - drift @ (prior_mean if trend.prior else trend.coefficients)
-        change = (spread @ solved @ misfit[..., None])[..., 0]
-        coefficients = ((prior_mean if trend.prior else trend.coefficients) + change)[shared]
+        spread = np.linalg.pinv(products[..., :-1] + precision, 1e-13, hermitian=True)
+        change = (spread @ products[..., -1:])[..., 0]
+        unexplained = terms - kriged[:, :-1]
+        mean += np.sum(unexplained * change[shared], axis=1)
         variance += np.einsum("tp,tpq,tq->t", unexplained, spread[shared], unexplained)
-    mean = np.sum(weights * values[shared], axis=1) + np.sum(unexplained * coefficients, axis=1)
-    return mean, np.maximum(variance, 0)
+    return mean, variance

@@ -1,21 +1,20 @@
-"""Many small kriging systems at once: each point given the points before it in its system."""
+"""Many small kriging systems at once, LANES of them in each vector instruction."""
 
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.spatial import cKDTree
 
 from ..core.jit import compiled
 from ..core.lanes import LANES, load, multiply_add, store, zero
-from ..core.samples import Samples
-from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
 from ..models.lookup import Lookup, add_structure
+from .system import Covariance
+
+SMALLEST_VARIANCE = 1e-13  # of the sill. A point with less is fixed by those before it.
 
 
 def conditionals(
-    model: CovarianceModel,
+    model: Covariance,
     points: np.ndarray,
     present: np.ndarray,
     errors: np.ndarray | None = None,
@@ -31,8 +30,26 @@ def conditionals(
     weights, variances = np.zeros((count, members, size - 1)), np.empty((count, members))
     noise = np.zeros((count, size)) if errors is None else np.ascontiguousarray(errors)
     points, present = np.ascontiguousarray(points), np.ascontiguousarray(present)
-    _solve(model.lookup, points, present, noise, weights, variances)
+    if isinstance(model, CovarianceModel):  # whose matrices are built on the way, in the cache
+        _solve_model(model.lookup, points, present, noise, weights, variances)
+    else:
+        matrices = np.array([model.matrix(each, each) for each in points])
+        matrices *= (present[:, None] & present[:, :, None]) | np.eye(size, dtype=bool)
+        matrices[:, range(size), range(size)] += noise
+        _solve_matrices(matrices, weights, variances)
     return weights, variances
+
+
+def whiten(
+    model: CovarianceModel,
+    points: np.ndarray,
+    errors: np.ndarray,
+    rows: np.ndarray,
+    owners: np.ndarray,
+) -> None:
+    """Multiply each row, in place, by the inverse Cholesky factor of the system that owns it."""
+    present, order = np.ones(errors.shape, bool), np.argsort(owners, kind="stable")
+    _whiten(model.lookup, points, present, errors, rows, owners, order)
 
 
 def systems_at_once(size: int) -> int:
@@ -41,7 +58,7 @@ def systems_at_once(size: int) -> int:
 
 
 @compiled
-def _solve(
+def _solve_model(
     model: Lookup,
     points: np.ndarray,
     present: np.ndarray,
@@ -50,28 +67,90 @@ def _solve(
     variances: np.ndarray,
 ) -> None:
     count, size = present.shape
-    members = variances.shape[1]
-    factor = np.empty((size * (size + 1) // 2, LANES))  # the lower triangle, row by row
-    scales, solution = np.empty((size, LANES)), np.empty((size, LANES))
-    pivots = np.empty((size, LANES))
+    factor, pivots, scales = _workspace(size)
     for first in range(0, count, LANES):
         _assemble(model, points, present, errors, first, factor)
-        _factor(factor, pivots, scales, 1e-13 * (model[0] + model[1].sum()))
-        for member in range(members):
-            row = size - members + member
+        _factor(factor, pivots, scales, SMALLEST_VARIANCE * (model[0] + model[1].sum()))
+        _read_members(factor, pivots, scales, weights[first:], variances[first:])
+
+
+@compiled
+def _solve_matrices(matrices: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> None:
+    count, size = matrices.shape[:2]
+    factor, pivots, scales = _workspace(size)
+    for first in range(0, count, LANES):
+        for lane in range(LANES):
+            system = min(first + lane, count - 1)
+            for i in range(size):
+                for j in range(i + 1):
+                    factor[i * (i + 1) // 2 + j, lane] = matrices[system, i, j]
+        _factor(factor, pivots, scales, SMALLEST_VARIANCE * matrices[0, 0, 0])
+        _read_members(factor, pivots, scales, weights[first:], variances[first:])
+
+
+@compiled
+def _whiten(
+    model: Lookup,
+    points: np.ndarray,
+    present: np.ndarray,
+    errors: np.ndarray,
+    rows: np.ndarray,
+    owners: np.ndarray,
+    order: np.ndarray,
+) -> None:
+    size = present.shape[1]
+    factor, pivots, scales = _workspace(size)
+    triangle, first, current = np.empty(len(factor)), -LANES, -1
+    for row in order:
+        if owners[row] >= first + LANES:
+            first = owners[row]
+            _assemble(model, points, present, errors, first, factor)
+            _factor(factor, pivots, scales, SMALLEST_VARIANCE * (model[0] + model[1].sum()))
+        lane = owners[row] - first
+        if owners[row] != current:
+            current = owners[row]
+            for entry in range(len(triangle)):
+                triangle[entry] = factor[entry, lane]
+        for i in range(size):
+            total, start = rows[row, i], np.uint64(i * (i + 1) // 2)
+            for j in range(np.uint64(i)):
+                total -= triangle[start + np.uint64(j)] * rows[row, j]
+            rows[row, i] = total * scales[i, lane]
+
+
+@compiled
+def _workspace(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For LANES systems: the lower triangle row by row, the pivots, and their inverse roots."""
+    triangle = np.empty((size * (size + 1) // 2, LANES))
+    return triangle, np.empty((size, LANES)), np.empty((size, LANES))
+
+
+@compiled
+def _read_members(
+    factor: np.ndarray,
+    pivots: np.ndarray,
+    scales: np.ndarray,
+    weights: np.ndarray,
+    variances: np.ndarray,
+) -> None:
+    """Write the weights and variances of the last points of up to LANES factored systems."""
+    size, members = len(pivots), variances.shape[1]
+    solution = np.empty((size, LANES))
+    for member in range(members):
+        row = size - members + member
+        for j in range(row):
+            store(solution, j, load(factor, row * (row + 1) // 2 + j))
+        for j in range(row - 1, -1, -1):
+            weight = multiply_add(load(solution, j), load(scales, j), zero(factor))
+            store(solution, j, weight)
+            weight = multiply_add(-1.0, weight, zero(factor))
+            for i in range(j):
+                entry = load(factor, j * (j + 1) // 2 + i)
+                store(solution, i, multiply_add(weight, entry, load(solution, i)))
+        for lane in range(min(LANES, len(variances))):
+            variances[lane, member] = max(pivots[row, lane], 0.0)
             for j in range(row):
-                store(solution, j, load(factor, row * (row + 1) // 2 + j))
-            for j in range(row - 1, -1, -1):
-                weight = multiply_add(load(solution, j), load(scales, j), zero(factor))
-                store(solution, j, weight)
-                weight = multiply_add(-1.0, weight, zero(factor))
-                for i in range(j):
-                    entry = load(factor, j * (j + 1) // 2 + i)
-                    store(solution, i, multiply_add(weight, entry, load(solution, i)))
-            for lane in range(min(LANES, count - first)):
-                variances[first + lane, member] = max(pivots[row, lane], 0.0)
-                for j in range(row):
-                    weights[first + lane, member, j] = solution[j, lane]
+                weights[lane, member, j] = solution[j, lane]
 
 
 @compiled
@@ -144,101 +223,3 @@ def _factor(matrix: np.ndarray, pivots: np.ndarray, scales: np.ndarray, smallest
         for lane in range(LANES):
             pivot = pivots[i, lane]
             scales[i, lane] = 1.0 / np.sqrt(pivot) if pivot > smallest else 0.0
-
-
-def coarse_first(scaled: np.ndarray, task: Task) -> np.ndarray:
-    """An order in which the first points, however many, are spread evenly.
-
-    Each round takes one more point from each cell of a grid that is twice as fine as the last.
-    Isolated points so come early, which suits clustered data.
-    """
-    order = np.random.default_rng(0).permutation(len(scaled)).astype(np.int32)
-    # The margin keeps regular samples off the cells' edges, where rounding would decide.
-    positions = (scaled[order] - scaled.min(axis=0)) / (
-        1.0137 * np.ptp(scaled, axis=0).max() or 1
-    ) + 0.0071
-    rounds = np.full(len(scaled), 21)
-    for level in range(21):
-        task.advance(1 / 21)
-        keys = (positions * 2**level).astype(np.int64) @ (1 << 42, 1 << 21, 1)
-        firsts = np.unique(keys, return_index=True)[1]
-        rounds[firsts] = np.minimum(rounds[firsts], level)
-        if len(firsts) > 0.8 * len(scaled):
-            break
-    return order[np.argsort(rounds, kind="stable")]
-
-
-def earlier_neighbors(
-    scaled: np.ndarray, count: int, task: Task, targets: np.ndarray | None = None
-) -> np.ndarray:
-    """For each target, up to `count` near points with a lower number; -1 fills the rest.
-
-    In random or `coarse_first` order, a search among the first 1.5 i points finds enough.
-    """
-    targets = np.arange(len(scaled)) if targets is None else targets
-    found = np.full((len(targets), count), -1, np.int32)
-    wanted = count * 3 // 2 + 4
-    start, stop = 0, wanted
-    while start < len(scaled):
-        tree = cKDTree(scaled[:stop], balanced_tree=False)
-        rows = np.flatnonzero((targets >= start) & (targets < stop))
-
-        def search(part: np.ndarray, tree: cKDTree = tree) -> None:
-            near = tree.query(scaled[targets[part]], wanted)[1]
-            near[near >= targets[part, None]] = -1
-            order = np.argsort(near < 0, axis=1, kind="stable")[:, :count]
-            found[part] = np.take_along_axis(near, order, axis=1)
-
-        task.part(len(rows) / max(len(targets), 1)).map(
-            search, [rows[part] for part in chunks(len(rows), 1 << 13)]
-        )
-        start, stop = stop, stop * 3 // 2
-    return found
-
-
-class Whitener:
-    """Turns columns of values into independent standard normal numbers, if the model is right.
-
-    It is Vecchia's approximation: from coarse to fine, each sample is kriged from a few
-    earlier ones. `most` limits the samples kriged, and keeps the early ones, which see far.
-    """
-
-    def __init__(
-        self, samples: Samples, metric: np.ndarray, count: int, task: Task, most: int | None = None
-    ) -> None:
-        total = len(samples)
-        scaled = (samples.points - samples.points[0]) @ metric.T
-        order = coarse_first(scaled, task.part(0.3))
-        targets = np.arange(total)
-        if most is not None and total > most:
-            spread = np.geomspace(most // 3, total - 1, most - most // 3).astype(int)
-            targets = np.unique(np.r_[: most // 3, spread])
-        systems = np.column_stack(
-            [earlier_neighbors(scaled[order], count, task.part(0.7), targets), targets]
-        )
-        self._present = systems >= 0
-        self._systems = order[systems]
-        self._samples = samples
-        self._errors = samples.error_variances
-        self._parts = chunks(len(targets), systems_at_once(count))
-
-    def matrix(self, model: CovarianceModel, task: Task) -> tuple[sparse.csr_matrix, np.ndarray]:
-        """The whitening matrix W, with W'W near the inverse covariance; and each row's variance."""
-        systems = self._systems
-        rows, variances = np.ones(systems.shape), np.empty(len(systems))
-
-        def solve(part: slice) -> None:
-            points = self._samples.points.take(systems[part], axis=0)
-            weights, found = conditionals(
-                model, points, self._present[part], self._errors[systems[part]]
-            )
-            rows[part, :-1], variances[part] = (
-                -weights[:, 0],
-                np.maximum(found[:, 0], 1e-13 * model.sill),
-            )
-            rows[part] /= np.sqrt(variances[part, None])
-
-        task.map(solve, self._parts)
-        starts = np.arange(0, rows.size + 1, rows.shape[1])
-        shape = (len(systems), len(self._samples))
-        return sparse.csr_matrix((rows.ravel(), systems.ravel(), starts), shape), variances

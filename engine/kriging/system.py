@@ -1,24 +1,32 @@
-"""The simple kriging system of one set of data."""
+"""The simple kriging system of one set of data, under any covariance."""
 
 from __future__ import annotations
+
+from typing import Protocol
 
 import numpy as np
 
 from ..core.task import Task, chunks
-from ..models.covariance import CovarianceModel
 from .cholesky import Cholesky
+
+
+class Covariance(Protocol):
+    """A variogram model, the joint model of several fields, or a kernel's table."""
+
+    def matrix(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The covariances between two sets of points."""
 
 
 class System(Cholesky):
     """The factored covariance matrix of `points`, whose measurement errors have these variances."""
 
     def __init__(
-        self, model: CovarianceModel, points: np.ndarray, errors: np.ndarray, task: Task
+        self, model: Covariance, points: np.ndarray, errors: np.ndarray | float, task: Task
     ) -> None:
         self.points = points
         matrix = np.empty((len(points), len(points)))
         for rows in chunks(len(points), 256):  # only the triangle that the factorization reads
             task.check()
             matrix[rows, rows.start :] = model.matrix(points[rows], points[rows.start :])
-        matrix.flat[:: len(points) + 1] = model.sill + errors
+        matrix.flat[:: len(points) + 1] += errors
         super().__init__(matrix, task)

@@ -17,8 +17,9 @@ from ..core.grid import Box, Grid, box_shape
 from ..core.samples import Samples
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
-from .small_systems import Whitener
+from .conjugate_gradients import conjugate_gradients
 from .system import System
+from .vecchia import Whitener
 
 Covariate = Callable[[np.ndarray], np.ndarray]  # from (x, y, z) points to values; NaN if unknown
 
@@ -166,8 +167,8 @@ class FittedTrend:
     doubt: np.ndarray | None = None
 
     @classmethod
-    def known(cls, basis: Basis, mean: float) -> FittedTrend:
-        return cls(basis, np.array([mean]), np.zeros((1, 1)))
+    def known(cls, basis: Basis, coefficients: np.ndarray) -> FittedTrend:
+        return cls(basis, coefficients, np.zeros((len(coefficients), len(coefficients))))
 
     @property
     def is_known(self) -> bool:
@@ -220,12 +221,14 @@ def _ever_better_products(
     """Approximations of X' K^-1 X, where X is the trend's terms and then the values."""
     count, terms, points = len(samples), columns[:, :-1], samples.points
     passes = min(int(_MOST_COVARIANCES / count**2), 20)
-    for neighbors in (40,) if passes > 1 else (16, 32):
-        whitener = Whitener(samples, model.metric, neighbors, task.part(0.2)).matrix(
-            model, task.part(0.2)
-        )[0]
+    can_iterate = passes > 1
+    for neighbors in (40,) if can_iterate else (16, 32):
+        vecchia = Whitener(samples, model.metric, neighbors, task.part(0.2))
+        whitener = vecchia.matrix(model, task.part(0.2))[0]
         whitened = whitener @ columns
         yield whitened.T @ whitened
+    if not can_iterate:
+        return
 
     def times_covariance(vectors: np.ndarray) -> np.ndarray:
         parts = chunks(count, (1 << 19) // count)
@@ -234,17 +237,9 @@ def _ever_better_products(
         )
         return np.vstack(blocks) + samples.error_variances[:, None] * vectors
 
-    # Conjugate gradients: the best estimate from ever more weighted sums of the data.
-    directions, images, misfit = np.zeros((count, 0)), np.zeros((count, 0)), terms
-    for _ in range(passes if passes > 1 else 0):
-        new = whitener.T @ (whitener @ misfit)
-        new /= np.linalg.norm(new, axis=0) + 1e-300
-        directions, images = (
-            np.hstack([directions, new]),
-            np.hstack([images, times_covariance(new)]),
-        )
-        sums = directions.T @ columns
-        solved = np.linalg.lstsq(directions.T @ images, sums, rcond=1e-13)[0]
-        misfit = terms - images @ solved[:, :-1]
-        if directions.shape[1] > terms.shape[1]:  # the first pass only repeats Vecchia's estimate
-            yield sums.T @ solved
+    # The best estimate from the sums of the data that each step weights. The first step only
+    # repeats Vecchia's estimate.
+    steps = conjugate_gradients(times_covariance, whitener, terms)
+    for weights, misfit in itertools.islice(steps, 1, passes):
+        sums = weights.T @ columns
+        yield sums.T @ np.linalg.lstsq(weights.T @ (terms - misfit), sums, rcond=1e-13)[0]

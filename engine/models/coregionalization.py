@@ -81,13 +81,12 @@ class Coregionalization:
         deviations = np.sqrt(self.sills.sum(axis=0).diagonal())
         return replace(self, sills=self.sills / np.outer(deviations, deviations))
 
-    def matrix(
-        self, points: np.ndarray, fields: np.ndarray, others: np.ndarray, other_fields: np.ndarray
-    ) -> np.ndarray:
-        """The covariances between values of these `fields` at `points`, and the others."""
-        total = np.zeros((len(points), len(others)))
+    def matrix(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """The covariances between two sets of values, each given as (x, y, z, field number)."""
+        fields, others = first[:, 3].astype(int), second[:, 3].astype(int)
+        total = np.zeros((len(first), len(second)))
         for basic, sills in zip(self.basics, self.sills):
-            total += basic.matrix(points, others) * sills[fields][:, other_fields]
+            total += basic.matrix(first[:, :3], second[:, :3]) * sills[fields][:, others]
         return total
 
 

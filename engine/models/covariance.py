@@ -9,19 +9,26 @@ from functools import cached_property
 
 import numpy as np
 
+from ..core.arguments import documented
 from ..core.errors import GeoSimError, require_between, require_choice, require_positive
 from .correlations import FAMILIES
 from .lookup import FORMS, Lookup, add_nugget, fill_matrix, stacked_tables
 
 
+@documented(
+    family=f"One of: {', '.join(FAMILIES)}.",
+    sill="In the squared units of the transformed values.",
+    range="The practical range along the major axis, in map units.",
+    azimuth="Of the major axis, in degrees clockwise from north.",
+    dip="Of the major axis, in degrees upward.",
+    roll="Of the other axes, in degrees clockwise when looking along the major one.",
+    ratio="The minor range over the major one.",
+    vertical_ratio="The third range over the major one.",
+    shape="The power or smoothness of a family that has one.",
+)
 @dataclass(frozen=True)
 class Structure:
-    """One term of a model. `range` is the practical range along the major axis.
-
-    Angles are in degrees: `azimuth` clockwise from north, `dip` upward, and `roll` clockwise when
-    looking along the major axis. `ratio` and `vertical_ratio` are the other two ranges over
-    `range`. `shape` is the power or smoothness of a family that has one.
-    """
+    """One term of a model."""
 
     family: str
     sill: float
@@ -61,6 +68,10 @@ class Structure:
         return FAMILIES[self.family].correlation(scaled_distances, self.shape)
 
 
+@documented(
+    structures="The terms besides the nugget.",
+    nugget="In the squared units of the transformed values.",
+)
 @dataclass(frozen=True)
 class CovarianceModel:
     """The nugget counts only between a point and itself, so kriging is exact at the data."""
@@ -117,9 +128,16 @@ class CovarianceModel:
         return self.sill - self.covariance(lags)
 
     def matrix(
-        self, first: np.ndarray, second: np.ndarray, out: np.ndarray | None = None
+        self,
+        first: np.ndarray,
+        second: np.ndarray,
+        out: np.ndarray | None = None,
+        nugget: bool = True,
     ) -> np.ndarray:
-        """The covariances between two sets of (x, y, z) points. Fastest with `second` longer."""
+        """The covariances between two sets of (x, y, z) points. Fastest with `second` longer.
+
+        Without the `nugget`, they are those of points that stand for an area.
+        """
         if out is None:
             out = np.empty((len(first), len(second)))
         first, second = np.ascontiguousarray(first, float), np.ascontiguousarray(second, float)
@@ -127,7 +145,7 @@ class CovarianceModel:
             fill_matrix(self.lookup, first, second, out)
         else:
             out[:] = 0.0
-        if self.nugget:
+        if nugget and self.nugget:
             add_nugget(float(self.nugget), first, second, out)
         return out
 

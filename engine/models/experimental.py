@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ... import parameters as p
-from ..core.arguments import Settings, check, setting
+from ..core.arguments import Settings, check, documented, setting
 from ..core.errors import GeoSimError
 from ..core.jit import compiled
 from ..core.samples import Samples
@@ -17,12 +17,16 @@ from ..core.task import Task, chunks
 _BLOCK = 128  # neighboring samples whose pairs are skipped together when out of reach
 
 
+@documented(
+    distance="The mean distance of the pairs, in map units.",
+    gamma="Half their mean squared difference, in the squared units of the transformed values.",
+    pairs="Their number.",
+    azimuth="Degrees clockwise from north, or None for all directions together.",
+    dip="Degrees upward.",
+)
 @dataclass(frozen=True, eq=False)
 class ExperimentalVariogram:
-    """For each lag with pairs: their mean distance, half their mean squared difference, and count.
-
-    `azimuth` is None for all directions together.
-    """
+    """A value for each lag that has pairs."""
 
     distance: np.ndarray
     gamma: np.ndarray

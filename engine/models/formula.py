@@ -12,6 +12,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
+from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from .correlations import FAMILIES
 from .covariance import ANISOTROPY, CovarianceModel, Structure
@@ -29,6 +30,9 @@ class _Token(NamedTuple):
     position: int
 
 
+@documented(
+    formula="The text, with ranges in map units and angles in degrees. A model passes as it is."
+)
 def parse_variogram(formula: str | CovarianceModel) -> CovarianceModel:
     """Read a formula such as `0.1 nugget + 0.9 spherical(500, azimuth=30, ratio=0.5)`."""
     if isinstance(formula, CovarianceModel):

@@ -8,12 +8,15 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from ..core import fourier
+from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
+from ..core.labeled import as_frame
 from ..core.task import Task
 from .covariance import Structure
 from .experimental import ExperimentalVariogram
@@ -21,9 +24,15 @@ from .experimental import ExperimentalVariogram
 MOST_KERNEL_CELLS = 1_000_000
 
 
+@documented(
+    cell_size="The width, height, and depth or 0, in map units.",
+    azimuth="Of the major axis, in degrees clockwise from north.",
+    ratio="The minor axis over the major one.",
+    vertical_ratio="The vertical axis over the major one.",
+)
 @dataclass(frozen=True)
 class Ellipsoid:
-    """An anisotropy on cells of these sizes: width, height, and depth or 0."""
+    """An anisotropy on the cells of a grid."""
 
     cell_size: tuple[float, float, float]
     azimuth: float = 0.0
@@ -54,9 +63,13 @@ class Ellipsoid:
         return float(np.prod(2.0 * self.half_sizes(radius) + 1))
 
 
+@documented(
+    ellipsoid="Their shape.",
+    edges="Band j ends at `edges[j - 1]`, in map units along the major axis.",
+)
 @dataclass(frozen=True)
 class Bands:
-    """Band 0 is the center cell, which carries the nugget. Band j ends at `edges[j - 1]`."""
+    """Rings of equal weight. Band 0 is the center cell, which carries the nugget."""
 
     ellipsoid: Ellipsoid
     edges: tuple[float, ...]
@@ -115,13 +128,17 @@ class Bands:
         return fourier.forward(periodic, shape, task).real.copy()
 
 
+@documented(
+    bands="The rings that all kernels share.",
+    weights="A row for each kernel, with the weight of each band's cells.",
+    target="The data's variogram, for a sill of 1, at distances along the major axis.",
+    fitted="A row for each kernel, with its variogram at the target's lags.",
+    costs="A row for each kernel, with its cost at even steps along the annealing.",
+    iterations="The number of steps of the annealing.",
+)
 @dataclass(frozen=True, eq=False)
 class Kernels:
-    """A distribution of kernels of variance 1: a row of band `weights` for each.
-
-    `fitted` holds their variograms at the lags of the `target`, and `costs` their cost along the
-    annealing. Distances are along the major axis.
-    """
+    """A distribution of kernels of variance 1: the result of `fit_kernels`."""
 
     bands: Bands
     weights: np.ndarray
@@ -129,6 +146,10 @@ class Kernels:
     fitted: np.ndarray
     costs: np.ndarray
     iterations: int
+
+    def to_frame(self) -> Any:
+        """The weights as a pandas DataFrame: a row for each kernel, a column for each radius."""
+        return as_frame(dict(zip(self.bands.radii, self.weights.T)))
 
     def require_cells_of(self, grid: Grid) -> None:
         own, other = self.bands.ellipsoid.cell_size, Ellipsoid.sphere(grid).cell_size

@@ -9,10 +9,12 @@ import numpy as np
 
 from ..core.grid import Grid
 from ..core.task import Task
-from ..kriging.validation import cross_validation
+from ..fitting.validation import cross_validation
 from ..models.experimental import ExperimentalVariogram, Lags, experimental_variogram
 from ..models.transforms import quantile_function
-from ..simulation.driver import Problem, Simulation, Variable
+from ..simulation.driver import Simulation, Variable
+from ..simulation.problem import Problem
+from .checks import add_cross_validation
 from .kernels import add_kernels
 from .page import Page
 from .plots import (
@@ -20,7 +22,6 @@ from .plots import (
     DRAWN,
     MOST_PAIRED,
     add_maps,
-    add_validation,
     label,
     literal,
     plot_variogram,
@@ -28,6 +29,7 @@ from .plots import (
 )
 
 _MAPS, _CURVES = 3, 20
+_FEWEST_TO_VALIDATE = 26
 _PROBABILITIES = np.linspace(0.005, 0.995, 100)
 _DIRECTIONS = {2: (90.0, 0.0), 1: (0.0, 0.0), 0: (0.0, 90.0)}  # the azimuth and dip of each axis
 
@@ -186,23 +188,6 @@ class Excerpt:
         plot_variogram(axes, data, variable.model)
 
 
-def add_statistics(
-    page: Page, grid: Grid, maps: dict[str, np.ndarray], classes: dict[int, str] | None
-) -> None:
-    page.section(
-        "Maps",
-        "A quantile of 0.95 is the value that 95 % of the realizations stay below. A probability "
-        "is the share of the realizations in which something holds.",
-    )
-    names = list(maps)
-    if classes:
-        codes = maps[names.pop(0)]
-        positions = np.interp(codes, sorted(classes), np.argsort(list(classes)))
-        add_maps(page, grid, {"most likely class": positions}, classes=list(classes.values()))
-    for first in range(0, min(len(names), 24), 3):
-        add_maps(page, grid, {name: maps[name] for name in names[first : first + 3]})
-
-
 def ensemble_page(
     simulation: Simulation, problem: Problem, excerpts: list[Excerpt], task: Task
 ) -> Page:
@@ -212,14 +197,6 @@ def ensemble_page(
         excerpt.add_to(page, task)
     if simulation.kernels is not None:
         add_kernels(page, simulation.kernels)
-    first = simulation.variables[0]
-    if first.samples is not None and len(first.samples) > 25 and first.transform and first.model:
-        method = "simple" if problem.trend.is_constant else "universal"
-        mean, aside = problem.distribution.mean_of(first.transform), task.part(0).muted()
-        add_validation(
-            page,
-            cross_validation(
-                first.samples, first.transform, first.model, method, problem.trend, mean, aside
-            ),
-        )
+    if simulation.field is not None and len(simulation.field.placed) >= _FEWEST_TO_VALIDATE:
+        add_cross_validation(page, cross_validation(simulation.field, task.part(0).muted()))
     return page

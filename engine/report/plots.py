@@ -11,7 +11,6 @@ from ..core.grid import Grid
 from ..core.samples import Samples
 from ..core.task import Task
 from ..io.styles import class_color, color_limits
-from ..kriging.validation import Validation
 from ..models.covariance import CovarianceModel
 from ..models.experimental import ExperimentalVariogram, Lags, experimental_variogram, unit_vector
 from .page import Page
@@ -154,51 +153,3 @@ def add_variograms(
         with page.figure("Variograms of the data and the model", len(row)) as panels:
             for axes, variogram in zip(panels, row):
                 plot_variogram(axes, variogram, model)
-
-
-def add_validation(page: Page, validation: Validation) -> None:
-    page.section(
-        "Cross-validation", f"Each sample is predicted from the others. {validation.verdict}"
-    )
-    page.table(
-        ["Measure", "Value", "Ideal"],
-        [
-            [
-                "Root mean squared error",
-                validation.rmse,
-                f"well below the data's standard deviation, {validation.observed.std():.4g}",
-            ],
-            ["Mean absolute error", validation.mae, "small"],
-            ["Mean error", validation.bias, "0"],
-            ["Mean squared z-score", validation.mean_squared_z, "1"],
-            [
-                "Samples inside their 90 % interval",
-                f"{100 * validation.coverage(0.9):.1f} %",
-                "90 %",
-            ],
-        ],
-    )
-    shown = slice(None, None, len(validation.observed) // 5000 + 1)
-    with page.figure("Cross-validation plots", 3) as (scatter, scores, intervals):
-        scatter.scatter(
-            validation.predicted[shown], validation.observed[shown], 9, DRAWN, alpha=0.7
-        )
-        ends = [validation.observed.min(), validation.observed.max()]
-        scatter.plot(ends, ends, color=MODEL)
-        label(scatter, "Observed against predicted", "predicted", "observed")
-        scores.hist(
-            np.clip(validation.z_scores, -5, 5), np.linspace(-5, 5, 31), density=True, color=DRAWN
-        )
-        z = np.linspace(-5, 5, 200)
-        scores.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=MODEL, label="ideal")
-        label(scores, "Errors over their standard deviation", "z-score", "density")
-        levels = np.linspace(0.05, 0.95, 19)
-        intervals.plot([0, 100], [0, 100], color=MODEL, label="ideal")
-        intervals.plot(
-            100 * levels,
-            [100 * validation.coverage(level) for level in levels],
-            "o",
-            color=DATA,
-            ms=4,
-        )
-        label(intervals, "Are the intervals honest?", "interval (%)", "samples inside (%)")

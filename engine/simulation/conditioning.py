@@ -10,12 +10,12 @@ import numpy as np
 from ..core.grid import Grid
 from ..core.samples import Samples
 from ..core.task import Task, chunks
+from ..kriging.cells import Cells
 from ..kriging.interpolator import Interpolator
 from ..kriging.neighborhoods import Neighborhood
-from ..kriging.small_systems import earlier_neighbors
-from ..kriging.support import Support
 from ..kriging.system import System
 from ..kriging.trend import Basis, FittedTrend, Trend
+from ..kriging.vecchia import earlier_neighbors
 from ..models.covariance import CovarianceModel
 from .driver import fill_noise
 from .plans.lattice import SPIRAL_FACTOR
@@ -84,9 +84,9 @@ class Conditioner:
     ) -> None:
         self._residuals, self._grid = residuals, grid
         self.extension = PointExtension(residuals.points, cells, model, grid, task.part(0.5))
-        no_trend = FittedTrend.known(Basis(Trend(), residuals, task), 0.0)
+        no_trend = FittedTrend.known(Basis(Trend(), residuals, task), np.zeros(1))
         self._interpolator = Interpolator(
-            residuals, no_trend, Support(model, grid), grid, Neighborhood(), exact, task.part(0.5)
+            residuals, no_trend, Cells(model, grid), Neighborhood(), exact, task.part(0.5)
         )
         self._unreported = threading.Lock()
 

@@ -3,45 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.lanes import LANES
 from ..core.limits import available_memory
 from ..core.samples import Samples
 from ..core.streams import fill_normal, stream
 from ..core.task import Task, chunks
-from ..kriging.trend import Trend
+from ..fitting.pipeline import FittedField
 from ..models.covariance import CovarianceModel
 from ..models.kernels import Kernels
-from ..models.transforms import Distribution, Transform
+from ..models.transforms import Transform
 from .plans.plan import fits_lanes
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """What to simulate. `fields` holds the samples of each field; none means unconditional."""
-
-    grid: Grid
-    fields: tuple[Samples, ...] = ()
-    variogram: str | CovarianceModel | None = None
-    distribution: Distribution = field(default_factory=Distribution)
-    trend: Trend = field(default_factory=Trend)
-    snap_data: bool = True
-    seed: int = 1
-    numbers: range = range(1, 2)
-
-    @property
-    def samples(self) -> Samples | None:
-        return self.fields[0] if self.fields else None
-
-    def refuse_trend(self, method: str) -> None:
-        if not self.trend.is_constant:
-            raise GeoSimError(f"{method} takes no trend or covariates. SGS does.")
+from .problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +35,10 @@ class Variable:
     model: CovarianceModel | None = None
     classes: tuple[str, ...] | None = None
 
+    @classmethod
+    def of(cls, field: FittedField) -> Variable:
+        return cls(field.scores.samples, field.cells, field.scores.transform, field.model)
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
@@ -65,7 +46,7 @@ class Simulation:
     float32 array with a row for each number, which starts with the values of the grid's cells.
 
     A row must depend only on its number. `working_bytes` is the scratch memory of one call, for
-    each cell. `kernels` are for the report of a method that has them.
+    each cell. The report cross-validates the `field` and shows the `kernels`, if there are any.
     """
 
     variables: list[Variable]
@@ -73,13 +54,8 @@ class Simulation:
     variogram: str | None = None
     batch: int = LANES
     working_bytes: float = 4.0
+    field: FittedField | None = None
     kernels: Kernels | None = None
-
-
-class Method(Protocol):
-    """A way to simulate."""
-
-    def prepare(self, problem: Problem, task: Task) -> Simulation: ...
 
 
 # Takes realization numbers and their values, of shape (realizations, levels, rows, columns).

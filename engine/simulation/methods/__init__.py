@@ -1,1 +1,5 @@
 """One file for each way to simulate."""
+
+from .sgs import Sgs
+
+DEFAULT_METHOD = Sgs()

@@ -2,34 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from pathlib import Path
+from typing import cast
 
 import numpy as np
 from scipy.special import ndtri
 
+from .... import parameters as p
+from ...core.arguments import documented
 from ...core.errors import GeoSimError, require_between
 from ...core.task import Task
-from ...fitting.joint_selection import fit_coregionalization
-from ...fitting.stability import stable_on_data, stable_on_grid, warn_if_unstructured
+from ...fitting.pipeline import fit_fields_jointly
 from ...kriging.cokriging import Cokriger, require_few_values
 from ...kriging.trend import Covariate
-from ...models.coregionalization import Coregionalization
 from ..conditioning import PointExtension
-from ..driver import Problem, Simulation, fill_noise
-from ..gaussian import Scores, restore
+from ..driver import Simulation, Variable, fill_noise
+from ..gaussian import restore
+from ..method import GAUSSIAN, Method, Takes
 from ..plans.sequence import Sequencer, Sequential
+from ..problem import Problem
 from .sgs import Sgs
 
 MOST_FIELDS = 8
+_MOST_RANKED = 200_000  # cells whose values make the secondary raster's histogram
 
 
+@documented(secondary=f"A raster's path, or a function of points. {p.SECONDARY.help}")
 @dataclass(frozen=True)
-class Cosimulation(Sequential):
+class Cosimulation(Sequential, Method):
     """Several fields under a linear model of coregionalization, or one guided by `secondary`."""
 
-    secondary: Any = None
+    title = "Cosimulation"
+    takes = GAUSSIAN | {Takes.SEVERAL_FIELDS}
+
+    secondary: str | Path | Covariate | None = None
+
+    def with_rasters(self, read: Callable[[str | Path | Covariate], Covariate]) -> Method:
+        return self if self.secondary is None else replace(self, secondary=read(self.secondary))
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         if len(problem.fields) > 1:
@@ -42,7 +53,7 @@ class Cosimulation(Sequential):
             return alone.prepare(problem, task)
         # Under the Markov model, the field is a multiple of the secondary one plus an independent
         # residual. So this trend is collocated cokriging, without its inflated variance.
-        guide = self.secondary
+        guide = cast(Covariate, self.secondary)
         if problem.distribution.transform == "normal-score":
             guide = _normal_scores_of(guide, problem)
         task.info("The secondary raster guides the field as a covariate.")
@@ -51,53 +62,33 @@ class Cosimulation(Sequential):
 
     def _jointly(self, problem: Problem, task: Task) -> Simulation:
         grid, seed, distribution = problem.grid, problem.seed, problem.distribution
-        problem.refuse_trend("Cosimulation of several fields")
+        if not problem.trend.is_constant:
+            raise GeoSimError(
+                "Cosimulation of several fields takes no trend or covariates. SGS does."
+            )
         require_between("number of fields", len(problem.fields), 2, MOST_FIELDS)
         require_few_values(problem.fields)
         if (distribution.minimum, distribution.maximum, distribution.mean) != (None, None, None):
             raise GeoSimError(
                 "One minimum, maximum or mean cannot serve several fields. Leave them empty."
             )
-        scores = [Scores.of(samples, problem, task) for samples in problem.fields]
-        means = [distribution.mean_of(each.transform) for each in scores]
-        residuals = [
-            each.snapped.with_values(each.snapped.values - mean)
-            for each, mean in zip(scores, means)
-        ]
-        if problem.variogram is None:
-            unmoved = [
-                replace(each, points=score.transform.scores.points)
-                for each, score in zip(residuals, scores)
-            ]
-            model = fit_coregionalization(unmoved, task.part(0.6))
-        else:
-            model = Coregionalization.parse(str(problem.variogram), len(scores))
-        totals = model.sills.sum(axis=0).diagonal()
-        if distribution.transform == "normal-score" and np.abs(totals - 1).max() > 1e-3:
-            if problem.variogram is not None:
-                task.warn("Normal scores have a sill of 1, so the variograms were rescaled.")
-            model = model.standardized()
-        stable = [
-            stable_on_grid(stable_on_data(model.direct(index), each, task), grid, task)
-            for index, each in enumerate(residuals)
-        ]
-        model = model.with_nuggets([each.nugget for each in stable])
-        task.info(f"Variograms: {model}")
-        warn_if_unstructured(model.direct(0), grid, task)
+        scores = [problem.score(samples, task.part(0.02)) for samples in problem.fields]
+        variograms = None if problem.variogram is None else str(problem.variogram)
+        model, fitted = fit_fields_jointly(scores, variograms, problem.layout, task.part(0.6))
+        residuals = [each.placed.centered(each.scores.mean) for each in fitted]
         cokriger = Cokriger(model, residuals, grid, task)
 
         # Each location is simulated once, however many fields were sampled there.
         locations, first, location_of = np.unique(
             cokriger.points, axis=0, return_index=True, return_inverse=True
         )
-        cells = np.concatenate([each.cells for each in scores])[first]
+        cells = np.concatenate([each.cells for each in fitted])[first]
         factors = []
         for basic, sills in zip(model.basics, model.sills):
-            basic = stable_on_grid(basic, grid, task.muted())
+            basic = problem.layout.stable(basic, None, task.muted())
             variances, axes = np.linalg.eigh(sills)
-            loadings = (
-                (axes * np.sqrt(np.maximum(variances, 0))).T[variances > 0].astype(np.float32)
-            )
+            is_factor = variances > 0
+            loadings = (axes[:, is_factor] * np.sqrt(variances[is_factor])).T.astype(np.float32)
             sequencer = Sequencer(self, grid, [basic], seed) if basic.structures else None
             if sequencer:
                 sequencer.prepare(problem.numbers[0], task.part(0))
@@ -120,24 +111,22 @@ class Cosimulation(Sequential):
             cokriger.add(
                 misfits, list(fields.reshape(len(scores), -1, *grid.shape)), task.part(0.5)
             )
-            for field, mean, each in zip(fields, means, scores):
-                restore(field, grid, mean, each.transform, task.part(0))
+            for field, each in zip(fields, scores):
+                restore(field, grid, each.mean, each.transform, task.part(0))
             return list(fields)
 
-        variables = [
-            replace(each.variable, model=model.direct(index)) for index, each in enumerate(scores)
-        ]
-        return Simulation(variables, draw, str(model), working_bytes=200 if grid.size < 4e6 else 12)
+        variables = [Variable.of(each) for each in fitted]
+        working_bytes = 200 if grid.size < 4e6 else 12
+        return Simulation(variables, draw, str(model), working_bytes=working_bytes, field=fitted[0])
 
 
 def _normal_scores_of(raster: Covariate, problem: Problem) -> Covariate:
     """The raster in normal scores, by its histogram over the grid."""
     grid = problem.grid
-    cells = (
-        np.random.default_rng(0).integers(grid.size, size=200_000)
-        if grid.size > 200_000
-        else np.arange(grid.size)
-    )
+    if grid.size > _MOST_RANKED:
+        cells = np.random.default_rng(0).integers(grid.size, size=_MOST_RANKED)
+    else:
+        cells = np.arange(grid.size)
     values = raster(grid.centers(cells))
     if grid.mask is not None:
         values = values[grid.mask.ravel()[cells % grid.mask.size]]

@@ -16,10 +16,12 @@ from ...core.jit import compiled
 from ...core.samples import MOST_CLASSES, Samples, snap
 from ...core.streams import stream
 from ...core.task import Task, chunks
-from ..driver import Problem, Simulation, Variable
+from ..driver import Simulation, Variable
+from ..method import GridHint, Method
 from ..plans.lattice import SPIRAL_FACTOR
 from ..plans.paths import multigrid_levels
 from ..plans.search import NEVER, flat, nearest_earlier, spiral
+from ..problem import Problem
 
 _STRIP = 64  # places of the image that are compared in one vectorized pass
 _STRIPS_A_ROUND = 8
@@ -32,8 +34,11 @@ _MARGIN = 32  # cells around the grid within which samples still count
     "it has no value. Its cells stand for the grid's, one to one."
 )
 @dataclass(frozen=True, eq=False)
-class DirectSampling(Settings):
+class DirectSampling(Settings, Method):
     """Multiple-point simulation of the patterns in a training image."""
+
+    title = "Direct sampling"
+    takes = frozenset()
 
     image: np.ndarray
     categorical: bool | None = setting(p.CATEGORICAL)
@@ -41,8 +46,10 @@ class DirectSampling(Settings):
     threshold: float = setting(p.MISMATCH)
     scan_fraction: float = setting(p.SCAN_FRACTION)
 
+    def grid_hint(self) -> GridHint:
+        return GridHint(shape=np.shape(self.image)[-2:])
+
     def prepare(self, problem: Problem, task: Task) -> Simulation:
-        problem.refuse_trend("Direct sampling")
         grid, samples = problem.grid, problem.samples
         image = np.array(self.image, float, ndmin=3)
         if len(image) == 1 < grid.levels:
@@ -50,25 +57,15 @@ class DirectSampling(Settings):
                 "A 3-D grid needs a training image with a band for each of its levels."
             )
         distinct = np.unique(image[np.isfinite(image)])
-        if len(distinct) < 2:
-            raise GeoSimError("The training image is constant or empty. Choose one with a pattern.")
-        is_few = len(distinct) <= MOST_CLASSES and np.all(distinct == np.round(distinct))
-        is_categorical = (
-            bool(is_few and len(distinct) <= 16) if self.categorical is None else self.categorical
-        )
-        if is_categorical and not is_few:
-            raise GeoSimError(
-                f"A training image of classes holds at most {MOST_CLASSES} whole numbers, but this "
-                f"has {len(distinct):,} values. Treat it as continuous."
-            )
-        task.info(f"The training image is read as {'classes' if is_categorical else 'continuous'}.")
-        classes = tuple(str(int(value)) for value in distinct) if is_categorical else None
+        classes = self._classes_among(distinct, task)
         # Classes lie at least 1 apart and other values at most 1, so one capped distance serves.
-        low, span = (0.0, 1.0) if is_categorical else (distinct[0], np.ptp(distinct))
-        coded = np.searchsorted(distinct, image) if is_categorical else (image - low) / span
-        coded = np.r_[
-            np.where(np.isfinite(image), coded, _OUTSIDE).ravel(), [_OUTSIDE] * _STRIP
-        ].astype(np.float32)
+        if classes:
+            low, span, coded = 0.0, 1.0, np.searchsorted(distinct, image)
+        else:
+            low, span = distinct[0], np.ptp(distinct)
+            coded = (image - low) / span
+        coded = np.where(np.isfinite(image), coded, _OUTSIDE).ravel()
+        coded = np.r_[coded, np.full(_STRIP, _OUTSIDE)].astype(np.float32)
 
         area, box, cells, known, known_values = grid, grid.box, None, np.zeros(0, int), np.zeros(0)
         if samples is not None:
@@ -83,17 +80,14 @@ class DirectSampling(Settings):
         area.require_room(40 + 12 * self.neighbors)
         path, patterns = self._path(area, known, np.array(image.shape), problem.seed, task)
         settings = (np.array(image.shape), np.array(area.shape), self.threshold, self.scan_fraction)
+        nodes_at_once = int(2e9 / (image.size * self.scan_fraction * self.neighbors))
 
         def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
             def simulate(number: int) -> np.ndarray:
-                generator, field = (
-                    stream(problem.seed, "field", number),
-                    np.zeros(area.size, np.float32),
-                )
+                generator = stream(problem.seed, "field", number)
+                field = np.zeros(area.size, np.float32)
                 field[known] = known_values
-                for part in chunks(
-                    len(path), max(1, int(2e9 / (image.size * self.scan_fraction * self.neighbors)))
-                ):
+                for part in chunks(len(path), nodes_at_once):
                     state = generator.integers(1, 1 << 62)
                     _sample(coded, path[part], patterns[part], settings, np.uint64(state), field)
                     task.advance((part.stop - part.start) / len(path) / len(numbers))
@@ -105,13 +99,29 @@ class DirectSampling(Settings):
             [Variable(samples, cells, classes=classes)], draw, batch=2, working_bytes=16
         )
 
+    def _classes_among(self, distinct: np.ndarray, task: Task) -> tuple[str, ...] | None:
+        """The names of the image's classes, or None if it is continuous."""
+        if len(distinct) < 2:
+            raise GeoSimError("The training image is constant or empty. Choose one with a pattern.")
+        may_be_classes = len(distinct) <= MOST_CLASSES and np.all(distinct == np.round(distinct))
+        is_categorical = self.categorical
+        if is_categorical is None:
+            is_categorical = bool(may_be_classes and len(distinct) <= 16)
+        if is_categorical and not may_be_classes:
+            raise GeoSimError(
+                f"A training image of classes holds at most {MOST_CLASSES} whole numbers, but this "
+                f"has {len(distinct):,} values. Treat it as continuous."
+            )
+        task.info(f"The training image is read as {'classes' if is_categorical else 'continuous'}.")
+        return tuple(str(int(value)) for value in distinct) if is_categorical else None
+
     def _path(
         self, area: Grid, known: np.ndarray, image_shape: np.ndarray, seed: int, task: Task
     ) -> tuple[np.ndarray, np.ndarray]:
         """A multigrid path, and the offsets of each node's neighbors; zeros fill the rest."""
         cells = replace(area, cell_width=1.0, cell_height=1.0, cell_depth=1.0)
         generator, shape = stream(seed, "path"), np.array(area.shape)
-        levels = multigrid_levels(shape, np.eye(3), 0 * shape)
+        levels = multigrid_levels(shape, np.eye(3), np.zeros_like(shape))
         path = np.concatenate(
             [flat(area, generator.permutation(level.nodes())) for level in levels]
         )

@@ -13,15 +13,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from ...core.arguments import documented
 from ...core.jit import compiled
-from ...core.samples import snap
 from ...core.task import Task
-from ...fitting.selection import choose_variogram
-from ...fitting.stability import stable_on_data, stable_on_grid, warn_if_unstructured
-from ...models.formula import parse_variogram
+from ...fitting.pipeline import fit_field
 from ...models.transforms import quantile_function
-from ..driver import Problem, Simulation, Variable, fill_noise
+from ..driver import Simulation, Variable, fill_noise
+from ..method import HISTOGRAM, Method, Takes
 from ..plans.sequence import Sequencer, Sequential
+from ..problem import Problem
 from .sgs import Sgs
 
 _LIMIT = 6.0
@@ -29,18 +29,22 @@ _SCORES = np.linspace(-_LIMIT, _LIMIT, 1201)
 _SPREADS = np.linspace(0.004, 0.996, 250)
 
 
+@documented()
 @dataclass(frozen=True)
-class Dss(Sequential):
+class Dss(Sequential, Method):
     """Direct sequential simulation. The variogram is that of the untransformed values."""
+
+    title = "Direct sequential simulation"
+    takes = HISTOGRAM | {Takes.VARIOGRAM, Takes.MEAN, Takes.UNSNAPPED}
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         grid, distribution = problem.grid, problem.distribution
-        problem.refuse_trend("Direct sequential simulation")
         if problem.samples is None:
             task.info("Without data there is no histogram, so the local distributions are normal.")
             return Sgs(**vars(self)).prepare(problem, task)
-        problem.samples.require(2, "Direct sequential simulation")
-        samples = distribution.weigh(problem.samples, task.part(0))
+        problem.samples.require(2, self.title)
+        scores = problem.score_untransformed(problem.samples, task.part(0))
+        samples = scores.samples
         quantiles = np.interp(
             ndtr(_SCORES), *quantile_function(samples, distribution.minimum, distribution.maximum)
         )
@@ -49,20 +53,15 @@ class Dss(Sequential):
         mean = float(density @ quantiles) if distribution.mean is None else distribution.mean
         variance = float(density @ (quantiles - density @ quantiles) ** 2)
         task.info(f"The histogram has a mean of {mean:.5g} and a variance of {variance:.5g}.")
-        if problem.variogram is None:
-            model = choose_variogram(samples, task.part(0.5), sill=variance)
-        else:
-            model = parse_variogram(problem.variogram)
-            if not 0.75 < model.sill / variance < 1.33:
-                task.warn(
-                    f"The variogram's sill ({model.sill:g}) is far from the data's variance "
-                    f"({variance:.5g}), so realizations cannot match both it and the histogram."
-                )
-        task.info(f"Variogram: {model}")
-        snapped, cells = snap(samples, grid, problem.snap_data)
-        model = stable_on_grid(stable_on_data(model, snapped, task), grid, task)
-        warn_if_unstructured(model, grid, task)
-        sequencer = Sequencer(self, grid, [model], problem.seed, (snapped.points, cells))
+        fitted = fit_field(scores, problem.variogram, problem.layout, task.part(0.5), sill=variance)
+        model, cells = fitted.model, fitted.cells
+        if not 0.75 < model.sill / variance < 1.33:
+            task.warn(
+                f"The variogram's sill ({model.sill:g}) is far from the data's variance "
+                f"({variance:.5g}), so realizations cannot match both it and the histogram."
+            )
+
+        sequencer = Sequencer(self, grid, [model], problem.seed, (fitted.placed.points, cells))
         sequencer.prepare(problem.numbers[0], task.part(0.5))
         local_means, deviations = _local_distributions(quantiles - mean, density)
 
@@ -74,15 +73,9 @@ class Dss(Sequential):
                 field = np.r_[fields[row, : grid.size], samples.values - mean]
                 for _, plan in sequencer.plans(numbers[row : row + 1], task):
                     for sweep in plan.sweeps:
-                        spreads = np.interp(
-                            sweep.deviations[0], deviations, np.arange(len(_SPREADS))
-                        )
-                        stencils = (
-                            sweep.sizes,
-                            sweep.offsets,
-                            sweep.weights[0],
-                            spreads.round().astype(np.int32),
-                        )
+                        places = np.interp(sweep.deviations[0], deviations, range(len(_SPREADS)))
+                        spreads = places.round().astype(np.int32)
+                        stencils = (sweep.sizes, sweep.offsets, sweep.weights[0], spreads)
                         for runs in sweep.pieces:
                             task.check()
                             _replay(runs, stencils, local_means, quantiles - mean, field)

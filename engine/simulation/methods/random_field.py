@@ -17,19 +17,24 @@ from ...core.streams import stream
 from ...core.task import Task, chunks
 from ...kriging.system import System
 from ...models.covariance import CovarianceModel
-from ..driver import Problem, Simulation, fill_noise
+from ..driver import Simulation, fill_noise
 from ..gaussian import GaussianField, Generator
 from ..generators.circulant import fft_generator
 from ..generators.turning_bands import TurningBands
 from ..generators.waves import add_waves
+from ..method import GAUSSIAN, Method
+from ..problem import Problem
 
 MOST_LU_CELLS = 12_000
 
 
 @documented()
 @dataclass(frozen=True)
-class RandomField(Settings):
+class RandomField(Settings, Method):
     """A Gaussian field that is drawn at once, and conditioned by kriging."""
+
+    title = "A Gaussian random field"
+    takes = GAUSSIAN
 
     method: str = setting(p.GENERATOR)
 
@@ -48,10 +53,8 @@ class RandomField(Settings):
             generate = _lu_generator(field.model, grid, problem.seed, task)
         else:
             generate = self._sum_of_structures(field.model, grid, problem.seed, task)
-        return replace(
-            field.conditioned(generate, task.part(0.5)),
-            working_bytes=24 * (1 + 3 * (self.method == "fft")),
-        )
+        working_bytes = 96 if self.method == "fft" else 24
+        return replace(field.conditioned(generate, task.part(0.5)), working_bytes=working_bytes)
 
     def _sum_of_structures(
         self, model: CovarianceModel, grid: Grid, seed: int, task: Task

@@ -13,9 +13,11 @@ from ...core.arguments import documented, setting
 from ...core.grid import Grid
 from ...core.task import Task
 from ...models.covariance import CovarianceModel
-from ..driver import Problem, Simulation, fill_noise
+from ..driver import Simulation, fill_noise
 from ..gaussian import GaussianField
+from ..method import GAUSSIAN, Method
 from ..plans.sequence import Sequencer, Sequential
+from ..problem import Problem
 
 _SCREEN_BADLY = ("gaussian", "cardinal_sine", "hyperbolic")
 _ACCEPTED_SFN = 0.05
@@ -23,8 +25,11 @@ _ACCEPTED_SFN = 0.05
 
 @documented()
 @dataclass(frozen=True)
-class Sgs(Sequential):
+class Sgs(Sequential, Method):
     """Sequential Gaussian simulation: the usual choice for a measured quantity."""
+
+    title = "SGS"
+    takes = GAUSSIAN
 
     conditioning: str = setting(p.CONDITIONING)
 
@@ -32,13 +37,9 @@ class Sgs(Sequential):
         field, grid = GaussianField(problem, task.part(0.4)), problem.grid
         residuals, samples = field.residuals, None
         if residuals is not None:
-            # Kriging costs by the sample and a sequential plan by the cell.
-            is_dense = len(residuals) > max(20_000, grid.size / 4)
-            by_kriging = self.conditioning == "kriging" or (
-                self.conditioning == "auto" and not is_dense
-            )
-            task.info(f"Conditioning: {'kriging' if by_kriging else 'sequential'}.")
-            samples = None if by_kriging else (residuals.points, field.cells)
+            conditioning = self._conditioning_for(len(residuals), grid)
+            task.info(f"Conditioning: {conditioning}.")
+            samples = (residuals.points, field.cells) if conditioning == "sequential" else None
         self._warn_if_model_is_missed(field.model, grid, task)
         sequencer = Sequencer(self, grid, [field.model], problem.seed, samples)
         sequencer.prepare(problem.numbers[0], task.part(0.4))
@@ -56,6 +57,12 @@ class Sgs(Sequential):
         if samples is None:
             return field.conditioned(generate, task.part(0.2))
         return field.simulation(generate, slots - grid.size)
+
+    def _conditioning_for(self, count: int, grid: Grid) -> str:
+        if self.conditioning != "auto":
+            return self.conditioning
+        # Kriging costs by the sample, and a sequential plan by the cell.
+        return "sequential" if count > max(20_000, grid.size / 4) else "kriging"
 
     def _warn_if_model_is_missed(self, model: CovarianceModel, grid: Grid, task: Task) -> None:
         families = {
@@ -85,6 +92,8 @@ class Sgs(Sequential):
 class Gsgs(Sgs):
     """Generalized SGS (Dimitrakopoulos and Luo 2004): a group of nodes shares one neighborhood and
     one factorization. Groups are blocks within each multigrid level, or contiguous blocks."""
+
+    title = "GSGS"
 
     group_size: int | None = setting(p.GROUP_SIZE)
     grouping: str = setting(p.GROUPING)

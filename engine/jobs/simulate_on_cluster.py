@@ -8,28 +8,39 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ... import parameters as p
 from ..core.errors import GeoSimError, require_between
 from ..core.streams import choose_seed
 from ..core.task import Task, chunks
+from ..io.ensembles import Ensemble
 from ..io.staging import new_folder, staged_files
 from ..io.vrt import write_vrt
-from .simulation import Ensemble, simulate
+from .meanings import documented_job
+from .simulate import simulate
 
 _NOT_BY_PART = ("output_mean", "output_stddev", "report", "task")
 
 
+@documented_job(
+    client="A `dask.distributed.Client`.",
+    arguments="The points, the area and the method, as `simulate` takes them.",
+    output="The path of the VRT to write.",
+    per_part="The number of realizations that a worker draws into one file.",
+    threads="The number of threads for each part.",
+    settings="Any other arguments of `simulate`, but for further outputs and the task.",
+)
 def simulate_on_cluster(
     client: Any,
     *arguments: Any,
     output: str | Path,
-    realizations: int = 10,
-    first_realization: int = 1,
+    realizations: int = p.REALIZATIONS.default,
+    first_realization: int = p.FIRST_REALIZATION.default,
     seed: int | None = None,
     per_part: int = 64,
     threads: int = 1,
     **settings: Any,
 ) -> Ensemble:
-    """`simulate`, with `per_part` realizations at a time on the workers of a dask `client`.
+    """`simulate`, spread over the workers of a dask cluster.
 
     The parts go to a new folder beside `output`, a VRT that joins them. All workers must see that
     folder and the inputs under the same paths. The values equal those of one machine, also when a
@@ -42,10 +53,8 @@ def simulate_on_cluster(
         raise GeoSimError(f"A cluster run has no {refused[0]}. Summarize the VRT afterward.")
     require_between("number of realizations", realizations, 1, 65_535)
     require_between("number of realizations a part", per_part, 1, 65_535)
-    numbers, seed = (
-        range(first_realization, first_realization + realizations),
-        choose_seed(seed, Task()),
-    )
+    numbers = range(first_realization, first_realization + realizations)
+    seed = choose_seed(seed, Task())
     with staged_files() as staging:
         staged = staging.stage(output)
         folder = new_folder(output.parent, f"{output.stem}_parts_")
@@ -69,7 +78,7 @@ def simulate_on_cluster(
             )
             sources = [part.paths[index] for part in parts]
             write_vrt(staging.stage(joined[-1]) if index else staged, sources, output.parent)
-    return replace(first, paths=joined)
+    return replace(first, paths=joined, numbers=numbers)
 
 
 def _draw_part(

@@ -1,0 +1,65 @@
+"""What each kind of kriging makes of the trend and the distribution that it is given."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ... import parameters as p
+from ..core.arguments import check
+from ..core.errors import GeoSimError
+from ..core.grid import Grid
+from ..core.samples import Samples
+from ..core.task import Task
+from ..kriging.trend import Trend
+from ..models.covariance import CovarianceModel
+from ..models.transforms import Distribution
+from .pipeline import FittedField, Layout, fit_field, score
+from .selection import Fitting
+
+UNTRANSFORMED = Distribution(p.KRIGING_TRANSFORM.default)
+
+
+def trend_for(method: str, trend: Trend | None, task: Task) -> Trend:
+    """The trend that a method uses. Universal and Bayesian kriging default to a linear one."""
+    check(p.KRIGING_METHOD, method)
+    trend = trend or Trend()
+    has_polynomial = method in ("universal", "bayesian")
+    if trend.order is None:
+        trend = replace(trend, order=1 if has_polynomial and not trend.covariates else 0)
+    if trend.has_prior and method != "bayesian":
+        raise GeoSimError("A prior is for Bayesian kriging only. Choose that method, or remove it.")
+    if trend.order and not has_polynomial:
+        task.warn(f"The trend order is not used: {method} kriging has no polynomial trend.")
+        trend = replace(trend, order=0)
+    if trend.covariates and method == "simple":
+        raise GeoSimError("Simple kriging takes no covariates. Choose universal kriging.")
+    if trend.covariates and method == "ordinary":
+        task.info("The covariates are an external drift, which makes this universal kriging.")
+    return trend
+
+
+def fit_for_kriging(
+    samples: Samples,
+    method: str,
+    trend: Trend,
+    distribution: Distribution,
+    variogram: str | CovarianceModel | None,
+    task: Task,
+    grid: Grid | None = None,
+    fitting: Fitting | None = None,
+) -> FittedField:
+    """Kriging needs weights only for normal scores, or for a mean that it does not estimate."""
+    if distribution.mean is not None and method != "simple":
+        task.warn(
+            f"The known mean is not used: {method} kriging estimates it. Choose simple kriging."
+        )
+    takes_data_mean = method == "bayesian" or (method == "simple" and distribution.mean is None)
+    if not (takes_data_mean or distribution.transform == "normal-score"):
+        distribution = replace(distribution, decluster=False)
+        if samples.weights is not None:
+            task.warn(
+                "The weights are not used: they serve only normal scores, and the mean of simple "
+                "and Bayesian kriging."
+            )
+    scores = score(samples, distribution, trend, method, task.part(0.1))
+    return fit_field(scores, variogram, Layout(grid), task.part(0.9), fitting)

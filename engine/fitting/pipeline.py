@@ -1,0 +1,229 @@
+"""The one way from samples to a fitted model, for every method and job.
+
+`score` weighs and transforms the samples, and sets up their trend. `fit_field` then takes or fits
+the variogram, puts the samples on the grid, and keeps the model stable there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core.grid import Grid
+from ..core.samples import Samples, snap
+from ..core.task import Task, chunks
+from ..kriging.kriger import Kriger
+from ..kriging.neighborhoods import Neighborhood
+from ..kriging.system import System
+from ..kriging.trend import Basis, FittedTrend, Trend, estimate_trend
+from ..models.coregionalization import Coregionalization
+from ..models.covariance import CovarianceModel
+from ..models.formula import parse_variogram
+from ..models.transforms import Distribution, NormalScores, Transform
+from .joint_selection import fit_coregionalization
+from .selection import Fitting, choose_variogram
+from .stability import stable_on_data, stable_on_grid, warn_if_unstructured
+
+
+@dataclass(frozen=True, eq=False)
+class Scores:
+    """Weighed `samples`, their `transform`, and the terms of their trend.
+
+    `method` is the kind of kriging, which says how the trend is found. Simple kriging takes `mean`.
+    """
+
+    samples: Samples
+    transform: Transform
+    basis: Basis
+    method: str
+    mean: float
+
+    @property
+    def transformed(self) -> Samples:
+        return self.transform.scores
+
+    @property
+    def residuals(self) -> Samples:
+        """What the experimental variogram is of."""
+        if self.basis.trend.is_constant:
+            return self.transformed
+        return self.transformed.with_values(self.basis.residuals(self.transformed.values))
+
+    @property
+    def are_standard(self) -> bool:
+        """Whether their variance is 1 by construction."""
+        return isinstance(self.transform, NormalScores) and self.basis.trend.is_constant
+
+    def to_data_units(self, mean: np.ndarray, variance: np.ndarray, task: Task) -> None:
+        """Turn kriged means and variances into those of the data, in place."""
+        means, variances = mean.reshape(-1), variance.reshape(-1)
+        task.part(0).map(
+            lambda part: self.transform.moments(means[part], variances[part]),
+            chunks(len(means), 1 << 17),
+        )
+
+    def of_indicator(self, holds: np.ndarray) -> Scores:
+        indicator = self.samples.with_values(holds)
+        return replace(self, samples=indicator, transform=Transform(indicator), mean=indicator.mean)
+
+    def standardized(self, task: Task) -> tuple[FittedTrend, float, Samples]:
+        """For a method without a variogram model: the trend by weighted least squares, the
+        residuals' standard deviation, and the residuals in units of it."""
+        scores = self.transformed
+        if self.method == "simple":
+            trend = _known_mean(self, task)
+        else:
+            roots = np.sqrt(np.ones(len(scores)) if scores.weights is None else scores.weights)
+            terms = self.basis.at_samples * roots[:, None]
+            coefficients = np.linalg.lstsq(terms, scores.values * roots, rcond=None)[0]
+            trend = FittedTrend.known(self.basis, coefficients)
+        residuals = scores.values - trend.at_samples
+        variance = 1.0 if self.are_standard else np.average(residuals**2, weights=scores.weights)
+        return trend, math.sqrt(variance), scores.with_values(residuals / math.sqrt(variance))
+
+
+def score(
+    samples: Samples, distribution: Distribution, trend: Trend, method: str, task: Task
+) -> Scores:
+    samples = distribution.weigh(trend.known_at(samples, task), task)
+    transform = distribution.fit(samples, task)
+    basis = Basis(trend, transform.scores, task)
+    return Scores(samples, transform, basis, method, distribution.mean_of(transform))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The grid that a model is for, if any. Simulated cells are each other's neighbors too.
+
+    Samples that lie on a cell's center but for rounding are put there. With `moves`, so is the
+    one nearest to each center.
+    """
+
+    grid: Grid | None = None
+    is_simulated: bool = False
+    moves: bool = False
+
+    def place(self, samples: Samples, task: Task) -> tuple[Samples, np.ndarray]:
+        """The samples where they count, and the cell on whose center each lies, or -1."""
+        if self.grid is None:
+            return samples, np.full(len(samples), -1)
+        placed, cells = snap(samples, self.grid, self.moves)
+        if self.is_simulated:
+            task.info(
+                f"{np.sum(cells >= 0):,} of {len(cells):,} samples lie on, or were moved to, a "
+                "cell center."
+            )
+        return placed, cells
+
+    def stable(self, model: CovarianceModel, placed: Samples | None, task: Task) -> CovarianceModel:
+        if placed is not None:
+            model = stable_on_data(model, placed, task)
+        if self.grid is not None and self.is_simulated:
+            model = stable_on_grid(model, self.grid, task)
+        return model
+
+
+@dataclass(frozen=True, eq=False)
+class FittedField:
+    """Scores with their model. `placed` are the transformed samples, on these `cells` or -1."""
+
+    scores: Scores
+    placed: Samples
+    cells: np.ndarray
+    model: CovarianceModel
+
+    def kriger(self, neighborhood: Neighborhood, task: Task) -> Kriger:
+        exact = neighborhood.exact_system(self.placed, self.model, task)
+        return Kriger(self.placed, self.model, self.trend(exact, task), neighborhood, exact)
+
+    def trend(self, exact: System | None, task: Task) -> FittedTrend:
+        scores = self.scores
+        if scores.method == "simple":
+            return _known_mean(scores, task)
+        is_bayesian = scores.method == "bayesian"
+        return estimate_trend(scores.basis, self.placed, self.model, exact, task, is_bayesian)
+
+    def unplaced(self) -> FittedField:
+        """With the samples where they were taken."""
+        return replace(self, placed=self.scores.transformed, cells=np.full(len(self.cells), -1))
+
+
+def fit_field(
+    scores: Scores,
+    variogram: str | CovarianceModel | None,
+    layout: Layout,
+    task: Task,
+    fitting: Fitting | None = None,
+    sill: float | None = None,
+    subject: str = "variogram",
+) -> FittedField:
+    """The given model, or else one fitted with this `sill`, if any. The log calls it `subject`."""
+    if variogram:
+        model = parse_variogram(variogram)
+        if scores.are_standard:
+            model = _with_unit_sill(model, task)
+        task.info(f"Given {subject}: {model}")
+    else:
+        sill = 1.0 if scores.are_standard else sill
+        model = choose_variogram(scores.transformed, task, fitting, scores.basis, sill)
+        task.info(f"Fitted {subject}: {model}")
+    placed, cells = layout.place(scores.transformed, task)
+    model = layout.stable(model, placed, task)
+    warn_if_unstructured(model, layout.grid, task, subject)
+    return FittedField(scores, placed, cells, model)
+
+
+def model_without_data(
+    variogram: str | CovarianceModel, layout: Layout, task: Task
+) -> CovarianceModel:
+    model = layout.stable(parse_variogram(variogram), None, task)
+    warn_if_unstructured(model, layout.grid, task)
+    return model
+
+
+def fit_fields_jointly(
+    scores: Sequence[Scores], variograms: str | None, layout: Layout, task: Task
+) -> tuple[Coregionalization, list[FittedField]]:
+    """The same for several fields of known mean: their joint model, and each with its own part."""
+    if variograms:
+        joint = Coregionalization.parse(variograms, len(scores))
+    else:
+        centered = [each.transformed.centered(each.mean) for each in scores]
+        joint = fit_coregionalization(centered, task)
+    sills = joint.sills.sum(axis=0).diagonal()
+    if scores[0].are_standard and np.abs(sills - 1).max() > 1e-3:
+        if variograms:
+            task.warn("Normal scores have a sill of 1, so the variograms were rescaled.")
+        joint = joint.standardized()
+
+    fields = []
+    for index, each in enumerate(scores):
+        placed, cells = layout.place(each.transformed, task)
+        model = layout.stable(joint.direct(index), placed, task)
+        warn_if_unstructured(model, layout.grid, task, f"variogram of '{each.samples.name}'")
+        fields.append(FittedField(each, placed, cells, model))
+    joint = joint.with_nuggets([field.model.nugget for field in fields])
+    task.info(f"Variograms: {joint}")
+    return joint, fields
+
+
+def _known_mean(scores: Scores, task: Task) -> FittedTrend:
+    task.info(f"Mean, taken as known: {scores.mean:.6g}.")
+    return FittedTrend.known(scores.basis, np.array([scores.mean]))
+
+
+def _with_unit_sill(model: CovarianceModel, task: Task) -> CovarianceModel:
+    if abs(model.sill - 1) <= 1e-4:  # as a fitted one is, once rounded
+        return model
+    message = (
+        f"Normal scores have a sill of 1, so the variogram's sill of {model.sill:g} was rescaled. "
+        "To use it as given, set the transform to 'none' or 'log'."
+    )
+    if abs(math.log(model.sill)) > 0.2:
+        task.warn(message)
+    else:
+        task.info(message)
+    return model.with_sill(1.0)

@@ -1,0 +1,145 @@
+"""Judging predictions by known values, such as the samples' own when each is left out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ... import parameters as p
+from ..core.arguments import documented
+from ..core.errors import GeoSimError, require_between
+from ..core.labeled import as_frame
+from ..core.samples import Samples
+from ..core.streams import stream
+from ..core.task import Task
+from ..kriging.leave_out import predict_left_out
+from ..kriging.neighborhoods import Neighborhood
+from .pipeline import FittedField
+
+_RATIOS_ABOUT_RIGHT = (0.7, 1.4)  # of the mean squared error to the stated variance
+
+
+@documented(
+    samples="The points, in map units, with their observed values.",
+    predicted="In the data's units; NaN for a row that was skipped.",
+    variance="Of the prediction's error, in the data's units squared.",
+    z_scores="The errors over their standard deviation, taken before any back-transform.",
+    variogram="The formula of the model.",
+    index="The index of the input, if it had one.",
+    distinct="Where the rows are the input's: the same for each place once, without the skipped "
+    "rows. The measures, such as `rmse`, are taken on it.",
+)
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """Predictions beside known values, with a row for each row of the input, in its order."""
+
+    samples: Samples
+    predicted: np.ndarray
+    variance: np.ndarray
+    z_scores: np.ndarray
+    variogram: str
+    index: Any = None
+    distinct: Validation | None = None
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self.samples.values
+
+    @property
+    def columns(self) -> dict[str, np.ndarray]:
+        return {
+            "observed": self.observed,
+            "predicted": self.predicted,
+            "variance": self.variance,
+            "residual": self.observed - self.predicted,
+            "z_score": self.z_scores,
+        }
+
+    def to_frame(self) -> Any:
+        """The `columns` as a pandas DataFrame, with the input's index."""
+        return as_frame(self.columns, self.index)
+
+    def for_rows(self, rows: Samples, numbers: np.ndarray, index: Any) -> Validation:
+        """The same for rows that became the samples of these `numbers`, or none where it is -1."""
+
+        def spread(values: np.ndarray) -> np.ndarray:
+            return np.where(numbers >= 0, values[numbers], np.nan)
+
+        predicted, variance, z_scores = map(spread, (self.predicted, self.variance, self.z_scores))
+        return Validation(rows, predicted, variance, z_scores, self.variogram, index, self)
+
+    @property
+    def _errors(self) -> np.ndarray:
+        measured = self.distinct or self
+        return measured.predicted - measured.observed
+
+    @property
+    def _known_z(self) -> np.ndarray:
+        """A value that is predicted exactly, from a sample at its place, has no z-score."""
+        z_scores = (self.distinct or self).z_scores
+        return z_scores[~np.isnan(z_scores)]
+
+    @property
+    def bias(self) -> float:
+        return float(np.mean(self._errors))
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt(np.mean(self._errors**2)))
+
+    @property
+    def mae(self) -> float:
+        return float(np.mean(np.abs(self._errors)))
+
+    @property
+    def mean_squared_z(self) -> float:
+        return _mean(self._known_z**2)
+
+    def coverage(self, level: float = 0.9) -> float:
+        """The share of the known values inside their central interval of this probability."""
+        return _mean(np.abs(self._known_z) <= ndtri((1 + level) / 2))
+
+    @property
+    def verdict(self) -> str:
+        variance = (self.distinct or self).observed.var()
+        explained = max(0.0, 1 - self.rmse**2 / variance) if variance else 0.0
+        text = f"The predictions explain {100 * explained:.0f} % of the variance."
+        if not len(self._known_z):
+            return text
+        size = "about right"
+        if self.mean_squared_z < _RATIOS_ABOUT_RIGHT[0]:
+            size = "too large"
+        elif self.mean_squared_z > _RATIOS_ABOUT_RIGHT[1]:
+            size = "too small"
+        return (
+            f"{text} Their stated uncertainty is {size}: the 90 % intervals hold "
+            f"{100 * self.coverage():.0f} % of the known values."
+        )
+
+
+def _mean(values: np.ndarray) -> float:
+    return float(np.mean(values)) if len(values) else math.nan
+
+
+def cross_validation(
+    field: FittedField, task: Task, folds: int | None = None, seed: int = p.FOLDS_SEED.default
+) -> Validation:
+    """Leave out one sample at a time, or each of some random `folds`."""
+    scores, count = field.scores, len(field.placed)
+    terms = len(scores.basis.names)
+    scores.transformed.require(terms + 2, "Cross-validation")
+    assigned = np.arange(count)
+    if folds is not None:
+        require_between("number of folds", folds, 2, count)
+        assigned = stream(seed, "folds").permutation(count) % folds
+        if count - np.bincount(assigned).max() < terms:
+            raise GeoSimError("Too few points are left to estimate the trend. Use more folds.")
+    kriger = field.unplaced().kriger(Neighborhood(), task.part(0.3))
+    predicted, variance = predict_left_out(kriger, assigned, task.part(0.7))
+    z_scores = (scores.transformed.values - predicted) / np.sqrt(variance)
+    scores.to_data_units(predicted, variance, task)
+    return Validation(scores.samples, predicted, variance, z_scores, str(field.model))

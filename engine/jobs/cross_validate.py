@@ -1,0 +1,69 @@
+"""Cross-validating a variogram."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ... import parameters as p
+from ..core.task import Task, running
+from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
+from ..fitting.validation import Validation, cross_validation
+from ..io.crs import bounds_of
+from ..io.points import PointsLike
+from ..io.survey import read_survey_without_grid
+from ..kriging.trend import Trend
+from ..models.covariance import CovarianceModel
+from ..models.transforms import Distribution
+from ..report.checks import add_cross_validation
+from ..report.page import Page
+from ..report.plots import add_variograms, principal_variograms
+from .files import OptionalPath, RasterReader, outputs_of
+from .meanings import documented_job
+
+
+@documented_job(folds=p.FOLDS, seed=p.FOLDS_SEED)
+def cross_validate(
+    points: PointsLike,
+    method: str = p.KRIGING_METHOD.default,
+    *,
+    variogram: str | CovarianceModel | None = None,
+    folds: int | None = None,
+    seed: int = p.FOLDS_SEED.default,
+    trend: Trend | None = None,
+    distribution: Distribution = UNTRANSFORMED,
+    crs: Any = None,
+    use_z: bool = p.USE_Z.default,
+    report: OptionalPath = None,
+    task: Task | None = None,
+) -> Validation:
+    """Predict each sample from all others, or from the other folds.
+
+    The result has a row for each row of the input, in its order. Rows at one place are left out
+    together, and share their prediction and z-score.
+    """
+    with running(task) as task:
+        trend = trend_for(method, trend, task)
+        survey = read_survey_without_grid(points, crs, use_z, task)
+        samples = survey.only_field(task)
+        rasters = RasterReader(survey.crs, bounds_of(samples.points))
+        trend = rasters.trend(trend)
+        with outputs_of(report, survey.path, *rasters.paths) as outputs:
+            field = fit_for_kriging(samples, method, trend, distribution, variogram, task.part(0.5))
+            left_out = f"each of {folds} folds" if folds else "one point at a time"
+            task.info(f"Method: {method} kriging, leaving out {left_out}.")
+            validation = cross_validation(field, task.part(0.5), folds, seed)
+            task.info(f"RMSE {validation.rmse:.5g}, MAE {validation.mae:.5g}. {validation.verdict}")
+            if outputs.report:
+                page = Page(f"Cross-validation of {samples.name}", task)
+                add_cross_validation(page, validation)
+                variograms = principal_variograms(field.scores.residuals, field.model, task)
+                add_variograms(page, variograms, field.model)
+                page.write(outputs.report)
+
+    # The samples where a covariate has no value were dropped.
+    is_kept = trend.is_known_at(samples.points)
+    renumbered = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
+    numbers = np.where(survey.numbers >= 0, renumbered[survey.numbers], -1)
+    return validation.for_rows(survey.rows, numbers, survey.index)

@@ -1,0 +1,169 @@
+"""Kriging a map, to files or arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ... import parameters as p
+from ..core.arguments import documented
+from ..core.errors import GeoSimError
+from ..core.grid import Grid
+from ..core.labeled import as_dataset
+from ..core.task import Task, running
+from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
+from ..fitting.pipeline import FittedField
+from ..io.area import Area, locate
+from ..io.geotiff import Content, open_geotiff, parse_options, reserve
+from ..io.points import PointsLike
+from ..kriging.cells import Cells
+from ..kriging.neighborhoods import Neighborhood
+from ..kriging.trend import Trend
+from ..models.covariance import CovarianceModel
+from ..models.transforms import Distribution
+from ..report.checks import add_checks
+from ..report.page import Page
+from ..report.plots import add_maps, thumbnail
+from .files import OptionalPath, RasterReader, outputs_of
+from .meanings import MAX_ERROR, documented_job
+from .provenance import record
+
+
+@documented(
+    grid="The cells.",
+    mean="The estimate in the data's units, with NaN as NoData, and the axes (row, column), or "
+    "(level, row, column) in 3-D.",
+    variance="Of its error, in the data's units squared, if it was computed.",
+    variogram="The formula of the model.",
+    max_error=MAX_ERROR,
+)
+@dataclass(frozen=True, eq=False)
+class KrigedMap:
+    """The result of `krige`."""
+
+    grid: Grid
+    mean: np.ndarray
+    variance: np.ndarray | None
+    variogram: str
+    max_error: float
+
+    @property
+    def stddev(self) -> np.ndarray | None:
+        return None if self.variance is None else np.sqrt(self.variance)
+
+    def to_xarray(self) -> Any:
+        """A Dataset of `predicted`, and of `stddev` and `variance` if they were computed."""
+        maps = {"predicted": self.mean}
+        if self.variance is not None:
+            maps |= {"stddev": np.sqrt(self.variance), "variance": self.variance}
+        return as_dataset(
+            self.grid, maps, {"variogram": self.variogram, "max_error": self.max_error}
+        )
+
+
+@documented_job(
+    block=p.BLOCK,
+    variance="Whether to compute the variance, also where no output needs it.",
+    output=p.KRIGED_MEAN,
+    output_variance=p.KRIGED_VARIANCE,
+    output_stddev=p.KRIGED_STDDEV,
+)
+def krige(
+    points: PointsLike,
+    area: Area | Grid | None = None,
+    method: str = p.KRIGING_METHOD.default,
+    *,
+    variogram: str | CovarianceModel | None = None,
+    neighborhood: Neighborhood | None = None,
+    trend: Trend | None = None,
+    distribution: Distribution = UNTRANSFORMED,
+    block: bool = p.BLOCK.default,
+    variance: bool = False,
+    output: OptionalPath = None,
+    output_variance: OptionalPath = None,
+    output_stddev: OptionalPath = None,
+    report: OptionalPath = None,
+    creation_options: str | None = None,
+    task: Task | None = None,
+) -> KrigedMap:
+    """The best estimate at each cell's center, or with `block` of its mean.
+
+    Under a transform, the results are the conditional mean and variance in the data's units.
+    """
+    neighborhood, options = neighborhood or Neighborhood(), parse_options(creation_options)
+    is_transformed = distribution.transform != "none"
+    if block and is_transformed:
+        raise GeoSimError(
+            "A cell's mean does not follow from kriging transformed values. Set the transform to "
+            "'none', or simulate on finer cells and summarize by polygon."
+        )
+    with_variance = bool(variance or output_variance or output_stddev or report or is_transformed)
+    wanted = {"prediction": output, "variance": output_variance, "stddev": output_stddev}
+    with running(task) as task:
+        trend = trend_for(method, trend, task)
+        neighborhood.warn_of_unused(task)
+        site = locate(points, area, task)
+        grid, survey = site.grid, site.required_survey()
+        grid.require_room(20 if with_variance or neighborhood.kind == "moving" else 10)
+        rasters = RasterReader(grid.crs, site.bounds)
+        trend = rasters.trend(trend)
+        with outputs_of(report, *site.sources, *rasters.paths) as outputs:
+            staged = {
+                kind: reserve(outputs.staging, path, grid, 1, options)
+                for kind, path in wanted.items()
+                if path
+            }
+            samples = survey.only_field(task)
+            field = fit_for_kriging(
+                samples, method, trend, distribution, variogram, task.part(0.1), grid
+            )
+            task.info(f"Method: {method} kriging, of cell {'means' if block else 'centers'}.")
+            kriger = field.kriger(neighborhood, task.part(0.1))
+            estimate = kriger.predict(
+                Cells(field.model, grid, block), with_variance, task.part(0.75)
+            )
+            mean, spread, max_error = estimate
+            maps = {"prediction": mean}
+            if spread is not None:
+                field.scores.to_data_units(mean, spread, task)
+                maps["variance"] = spread
+
+            run = record(
+                task,
+                points=survey.points,
+                area=area,
+                method=method,
+                variogram=field.model,
+                neighborhood=neighborhood,
+                trend=trend,
+                distribution=distribution,
+                block=block,
+                max_error=max_error,
+            )
+            for kind, path in staged.items():
+                content = Content(kind, samples.name, [kind], run=run)
+                with open_geotiff(
+                    path, grid, content, options, task.part(0.05 / len(staged))
+                ) as file:
+                    file.write(0, np.sqrt(maps["variance"]) if kind == "stddev" else maps[kind])
+            if outputs.report:
+                _page(field, grid, mean, maps["variance"], task).write(outputs.report)
+    spread = None if spread is None else grid.natural(spread)
+    return KrigedMap(grid, grid.natural(mean), spread, str(field.model), max_error)
+
+
+def _page(
+    field: FittedField, grid: Grid, mean: np.ndarray, variance: np.ndarray, task: Task
+) -> Page:
+    page = Page(f"Kriging of {field.placed.name}", task)
+    page.section(
+        "Maps",
+        "The prediction is the best single guess, and is smoother than reality. Its standard "
+        "deviation says how far off it may be.",
+    )
+    maps = {"Prediction": thumbnail(mean), "Standard deviation": np.sqrt(thumbnail(variance))}
+    add_maps(page, grid, maps, field.placed)
+    add_checks(page, field, task)
+    return page

@@ -1,0 +1,190 @@
+"""Statistics of an ensemble by polygon. It is read a window at a time."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ... import parameters as p
+from ..core.arguments import documented
+from ..core.errors import GeoSimError, require_between
+from ..core.grid import Grid, box_shape
+from ..core.labeled import as_frame
+from ..core.limits import require_memory
+from ..core.task import Task, chunks, running
+from ..io.ensembles import EnsembleLike, Realizations, open_realizations
+from ..io.rasters import READ_VALUES
+from ..io.vectors import Polygons, cells_inside
+from ..report.page import Page
+from ..report.zones import add_zones
+from .files import OptionalPath, outputs_of
+from .meanings import documented_job
+
+Measure = Callable[[np.ndarray], np.ndarray]  # what each cell adds to a polygon's sum
+
+_MOST_REPORTED = 8  # quantities
+
+
+@documented(
+    quantities="For each name, a row for each realization and a column for each polygon. Areas are "
+    "in map units squared, and totals in those times the data's units.",
+    columns="Their statistics, with one value for each polygon; NaN where it holds no cell.",
+    index="The index of the polygons, if they had one.",
+)
+@dataclass(frozen=True, eq=False)
+class ZonalSummary:
+    """The result of `summarize_zones`."""
+
+    quantities: dict[str, np.ndarray]
+    columns: dict[str, np.ndarray]
+    index: Any = None
+
+    def to_frame(self) -> Any:
+        """The `columns` as a pandas DataFrame, with the polygons' index."""
+        return as_frame(self.columns, self.index)
+
+
+@documented_job(
+    zones=f"Polygons: a path, a GeoDataFrame, shapely shapes or `Polygons`. {p.ZONES.help}",
+    threshold=p.THRESHOLD,
+    quantiles=p.QUANTILES,
+    names="A label for each polygon, for the report.",
+)
+def summarize_zones(
+    ensemble: EnsembleLike,
+    zones: Any,
+    *,
+    threshold: float | None = None,
+    quantiles: Sequence[float] = p.QUANTILES.default,
+    names: Sequence[str] | None = None,
+    report: OptionalPath = None,
+    task: Task | None = None,
+) -> ZonalSummary:
+    """For each polygon and realization: the `mean`, the `total` and the area `above` a threshold.
+
+    A total is the sum of value times cell area, and in 3-D areas are volumes. For classes, the
+    quantities are their areas: `c1` for code 1, and so on.
+    """
+    for quantile in quantiles:
+        require_between("quantile, as a fraction such as 0.9,", quantile, 0, 1)
+    polygons = Polygons.of(zones)
+    with (
+        running(task) as task,
+        open_realizations(ensemble) as source,
+        outputs_of(report, source.path, polygons.path) as outputs,
+    ):
+        grid = source.grid
+        measures, titles = _measures(source.classes, threshold)
+        sums = _sum_by_zone(source, polygons.reprojected(grid.crs), measures, task)
+        cells = sums.pop("cells")
+        if not cells.any():
+            raise GeoSimError(
+                "No polygon holds the center of a cell with a value. Check that the layers "
+                "overlap, and their CRS."
+            )
+        if empty := np.count_nonzero(cells[0] == 0):
+            task.warn(
+                f"{empty:,} polygons hold no cell center with a value, and get no statistics."
+            )
+        for values in sums.values():
+            values[cells == 0] = np.nan
+        volume = grid.cell_width * grid.cell_height * (grid.cell_depth or 1)
+        quantities = {} if source.classes else {"mean": sums["total"] / np.maximum(cells, 1)}
+        quantities |= {name: values * volume for name, values in sums.items()}
+
+        columns = {"cells": cells[0], "area": cells[0] * volume}
+        for name, values in quantities.items():
+            columns |= {f"{name}_avg": values.mean(axis=0), f"{name}_sd": values.std(axis=0)}
+            for quantile in quantiles:
+                percent = f"{100 * quantile:g}".replace(".", "_")
+                columns[f"{name}_p{percent}"] = np.quantile(values, quantile, axis=0)
+        if threshold is not None:
+            shares = np.mean(quantities["mean"] > threshold, axis=0)
+            columns["prob_above"] = np.where(cells[0] > 0, shares, np.nan)
+        count, zone_count = cells.shape
+        task.info(f"Summarized {count:,} realizations in {zone_count:,} polygons.")
+        if outputs.report:
+            page = Page(f"{source.name} by polygon", task)
+            labels = range(1, zone_count + 1) if names is None else names
+            shown = {titles[name]: quantities[name] for name in list(quantities)[:_MOST_REPORTED]}
+            add_zones(page, [str(label) for label in labels], shown)
+            page.write(outputs.report)
+    return ZonalSummary(quantities, columns, polygons.index)
+
+
+def _measures(
+    classes: dict[int, str] | None, threshold: float | None
+) -> tuple[dict[str, Measure], dict[str, str]]:
+    """What to sum, and the title of each quantity."""
+    measures: dict[str, Measure] = {"cells": np.isfinite}
+    if classes:
+        if threshold is not None:
+            raise GeoSimError("Classes have no threshold. Remove it: each class's area is given.")
+        measures |= {f"c{code}": functools.partial(np.equal, code) for code in classes}
+        return measures, {f"c{code}": f"Area of {name}" for code, name in classes.items()}
+    measures["total"] = np.nan_to_num
+    titles = {"mean": "Mean", "total": "Total"}
+    if threshold is not None:
+        measures["above"] = lambda values: values > np.float32(threshold)
+        titles["above"] = f"Area above {threshold:g}"
+    return measures, titles
+
+
+def _sum_by_zone(
+    source: Realizations,
+    polygons: Polygons,
+    measures: dict[str, Measure],
+    task: Task,
+) -> dict[str, np.ndarray]:
+    """Each measure of the values, summed over each polygon's cells. Polygons may overlap."""
+    grid, count, zones = source.grid, len(source.numbers), len(polygons.shapes)
+    require_memory(
+        24.0 * count * zones * len(measures), "Summing so many polygons", "Select fewer at a time."
+    )
+    sums = {name: np.zeros((count, zones)) for name in measures}
+    boxes = _boxes_of(polygons, grid)
+    for rows, columns in source.windows(1 << 20):
+        size = math.prod(box_shape((rows, columns)))
+        present, members = _members(polygons, boxes, grid, rows, columns, task)
+        for level in range(grid.levels if len(present) else 0):
+            for part in chunks(count, READ_VALUES // 4 // size):
+                task.check()
+                for row, values in enumerate(source.read(part, level, rows, columns), part.start):
+                    for name, measure in measures.items():
+                        sums[name][row, present] += members @ measure(values.ravel()).astype(float)
+        task.advance(size * grid.levels / grid.size)
+    return sums
+
+
+def _boxes_of(polygons: Polygons, grid: Grid) -> np.ndarray:
+    """The first row and column of each polygon, and those just past its last."""
+    boxes = np.zeros((2, len(polygons.shapes), 2), int)
+    for zone, parts in enumerate(polygons.shapes):
+        if parts:
+            vertices = np.vstack([ring for part in parts for ring in part])
+            places = grid.position_of(np.pad(vertices, ((0, 0), (0, 1))))[:, 1:]
+            boxes[:, zone] = np.floor(places.min(axis=0)), np.ceil(places.max(axis=0)) + 1
+    return boxes
+
+
+def _members(
+    polygons: Polygons, boxes: np.ndarray, grid: Grid, rows: slice, columns: slice, task: Task
+) -> tuple[np.ndarray, sparse.csr_matrix]:
+    """The polygons that reach into a window, and for each a row that marks its cells there."""
+    corner, shape = np.array([rows.start, columns.start]), box_shape((rows, columns))
+    starts, stops = np.maximum(boxes[0], corner), np.minimum(boxes[1], corner + shape)
+    present = np.flatnonzero(np.all(starts < stops, axis=1))
+    cells = [np.zeros(0, int)]
+    for zone in present:
+        task.check()
+        inside = cells_inside(polygons.shapes[zone], grid, *map(slice, starts[zone], stops[zone]))
+        cells.append((np.argwhere(inside) + starts[zone] - corner) @ (shape[1], 1))
+    edges = np.cumsum([len(each) for each in cells])
+    marks = (np.ones(edges[-1]), np.concatenate(cells), edges)
+    return present, sparse.csr_matrix(marks, (len(present), math.prod(shape)))

@@ -1,0 +1,108 @@
+"""Vecchia's approximation: each sample is kriged from a few near ones that come before it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ..core.samples import Samples
+from ..core.task import Task, chunks
+from .small_systems import SMALLEST_VARIANCE, conditionals, systems_at_once
+from .system import Covariance
+
+
+def coarse_first(scaled: np.ndarray, task: Task) -> np.ndarray:
+    """An order in which the first points, however many, are spread evenly.
+
+    Each round takes one more point from each cell of a grid that is twice as fine as the last.
+    Isolated points so come early, which suits clustered data.
+    """
+    order = np.random.default_rng(0).permutation(len(scaled)).astype(np.int32)
+    # The margin keeps regular samples off the cells' edges, where rounding would decide.
+    span = 1.0137 * np.ptp(scaled, axis=0).max() or 1
+    positions = (scaled[order] - scaled.min(axis=0)) / span + 0.0071
+    rounds = np.full(len(scaled), 21)
+    for level in range(21):
+        task.advance(1 / 21)
+        keys = (positions * 2**level).astype(np.int64) @ (1 << 42, 1 << 21, 1)
+        firsts = np.unique(keys, return_index=True)[1]
+        rounds[firsts] = np.minimum(rounds[firsts], level)
+        if len(firsts) > 0.8 * len(scaled):
+            break
+    return order[np.argsort(rounds, kind="stable")]
+
+
+def earlier_neighbors(
+    scaled: np.ndarray, count: int, task: Task, targets: np.ndarray | None = None
+) -> np.ndarray:
+    """For each target, up to `count` near points with a lower number; -1 fills the rest.
+
+    In random or `coarse_first` order, a search among the first 1.5 i points finds enough.
+    """
+    targets = np.arange(len(scaled)) if targets is None else targets
+    found = np.full((len(targets), count), -1, np.int32)
+    wanted = count * 3 // 2 + 4
+    start, stop = 0, wanted
+    while start < len(scaled):
+        tree = cKDTree(scaled[:stop], balanced_tree=False)
+        rows = np.flatnonzero((targets >= start) & (targets < stop))
+
+        def search(part: np.ndarray, tree: cKDTree = tree) -> None:
+            near = tree.query(scaled[targets[part]], wanted)[1]
+            near[near >= targets[part, None]] = -1
+            order = np.argsort(near < 0, axis=1, kind="stable")[:, :count]
+            found[part] = np.take_along_axis(near, order, axis=1)
+
+        task.part(len(rows) / max(len(targets), 1)).map(
+            search, [rows[part] for part in chunks(len(rows), 1 << 13)]
+        )
+        start, stop = stop, stop * 3 // 2
+    return found
+
+
+class Whitener:
+    """Turns columns of values into independent standard normal numbers, if the model is right.
+
+    The samples run from coarse to fine. `most` limits those that are kriged, and keeps the early
+    ones, which see far.
+    """
+
+    def __init__(
+        self, samples: Samples, metric: np.ndarray, count: int, task: Task, most: int | None = None
+    ) -> None:
+        total = len(samples)
+        scaled = (samples.points - samples.points[0]) @ metric.T
+        order = coarse_first(scaled, task.part(0.3))
+        targets = np.arange(total)
+        if most is not None and total > most:
+            spread = np.geomspace(most // 3, total - 1, most - most // 3).astype(int)
+            targets = np.unique(np.r_[: most // 3, spread])
+        systems = np.column_stack(
+            [earlier_neighbors(scaled[order], count, task.part(0.7), targets), targets]
+        )
+        self._present = systems >= 0
+        self._systems = order[systems]
+        self._samples = samples
+        self._errors = samples.error_variances
+        self._parts = chunks(len(targets), systems_at_once(count))
+
+    def matrix(self, model: Covariance, task: Task) -> tuple[sparse.csr_matrix, np.ndarray]:
+        """The whitening matrix W, with W'W near the inverse covariance; and each row's variance."""
+        systems = self._systems
+        rows, variances = np.ones(systems.shape), np.empty(len(systems))
+        origin = self._samples.points[:1]
+        smallest = SMALLEST_VARIANCE * model.matrix(origin, origin).item()
+
+        def solve(part: slice) -> None:
+            points = self._samples.points.take(systems[part], axis=0)
+            weights, found = conditionals(
+                model, points, self._present[part], self._errors[systems[part]]
+            )
+            rows[part, :-1], variances[part] = -weights[:, 0], np.maximum(found[:, 0], smallest)
+            rows[part] /= np.sqrt(variances[part, None])
+
+        task.map(solve, self._parts)
+        starts = np.arange(0, rows.size + 1, rows.shape[1])
+        shape = (len(systems), len(self._samples))
+        return sparse.csr_matrix((rows.ravel(), systems.ravel(), starts), shape), variances

@@ -1,0 +1,114 @@
+"""What a simulation method declares, and holding a problem to it."""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import ClassVar, NamedTuple
+
+from ..core.errors import GeoSimError
+from ..core.task import Task
+from ..kriging.trend import Covariate
+from ..models.transforms import Distribution
+from .driver import Simulation
+from .problem import Problem
+
+
+class Takes(enum.Enum):
+    """What a user may give. Each value names it in messages."""
+
+    VARIOGRAM = "variogram"
+    TRANSFORM = "transform"
+    WEIGHTS = "weights"
+    BOUNDS = "minimum or maximum"
+    MEAN = "known mean"
+    TREND = "trend or covariates"
+    PRIOR = "prior of the trend"
+    ERRORS = "measurement errors"
+    CLASSES = "classes"
+    SEVERAL_FIELDS = "further fields"
+    UNSNAPPED = "samples off the cell centers"
+
+
+HISTOGRAM = frozenset({Takes.WEIGHTS, Takes.BOUNDS})
+GAUSSIAN = HISTOGRAM | {Takes.VARIOGRAM, Takes.TRANSFORM, Takes.MEAN, Takes.TREND, Takes.UNSNAPPED}
+
+_INSTEAD = {
+    Takes.VARIOGRAM: "SGS does.",
+    Takes.TRANSFORM: "It works on the values as they are.",
+    Takes.MEAN: "SGS does.",
+    Takes.TREND: "SGS does.",
+    Takes.PRIOR: "Bayesian kriging does.",
+    Takes.ERRORS: "The samples are taken as exact.",
+    Takes.CLASSES: "The field is read as numbers; indicator simulation reads classes.",
+    Takes.SEVERAL_FIELDS: "Give one field, or use cosimulation.",
+    Takes.UNSNAPPED: "They are snapped all the same.",
+}
+
+
+class GridHint(NamedTuple):
+    """What a method implies of a grid that the user leaves open. `shape` is rows and columns."""
+
+    cell_size: float | None = None
+    z_size: float | None = None
+    shape: tuple[int, ...] | None = None
+
+
+class Method:
+    """A way to simulate, such as `Sgs`. `simulate` knows a method only by what it declares here.
+
+    A setting that it does not take is warned of, or is an error if the method `refuses` it.
+    """
+
+    title: ClassVar[str]
+    takes: ClassVar[frozenset[Takes]]
+    refuses: ClassVar[frozenset[Takes]] = frozenset({Takes.TREND, Takes.SEVERAL_FIELDS})
+
+    def grid_hint(self) -> GridHint:
+        return GridHint()
+
+    def with_rasters(self, read: Callable[[str | Path | Covariate], Covariate]) -> Method:
+        """The method with each raster that it names `read` into a function of points."""
+        return self
+
+    def prepare(self, problem: Problem, task: Task) -> Simulation:
+        raise NotImplementedError
+
+
+def accepted(problem: Problem, method: Method, asks_classes: bool, task: Task) -> Problem:
+    """The problem without what the method cannot use, of which the user is told."""
+    given = _given(problem, asks_classes)
+    for option in (each for each in Takes if given[each] and each not in method.takes):
+        if option in method.refuses:
+            raise GeoSimError(f"{method.title} takes no {option.value}. {_INSTEAD[option]}")
+        task.warn(
+            f"Not used: {method.title} takes no {option.value}. {_INSTEAD.get(option, '')}".strip()
+        )
+    for option in (Takes.TRANSFORM, Takes.BOUNDS):
+        if given[option] and option in method.takes and not problem.fields:
+            task.warn(f"Not used: a run without data takes no {option.value}.")
+    if Takes.ERRORS not in method.takes:
+        problem = replace(
+            problem, fields=tuple(replace(each, errors=None) for each in problem.fields)
+        )
+    return problem
+
+
+def _given(problem: Problem, asks_classes: bool) -> dict[Takes, bool]:
+    distribution, fields = problem.distribution, problem.fields
+    return {
+        Takes.VARIOGRAM: problem.variogram is not None,
+        # The default cannot be told from a choice, and 'none' is what such a method does.
+        Takes.TRANSFORM: distribution.transform not in (Distribution().transform, "none"),
+        Takes.WEIGHTS: any(each.weights is not None for each in fields),
+        Takes.BOUNDS: distribution.minimum is not None or distribution.maximum is not None,
+        Takes.MEAN: distribution.mean is not None,
+        Takes.TREND: not problem.trend.is_constant,
+        Takes.PRIOR: problem.trend.has_prior,
+        Takes.ERRORS: any(each.error_variances.any() for each in fields),
+        Takes.CLASSES: asks_classes,
+        Takes.SEVERAL_FIELDS: len(fields) > 1,
+        Takes.UNSNAPPED: bool(fields) and not problem.snap_data,
+    }
