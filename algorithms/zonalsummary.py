@@ -34,12 +34,13 @@ class ZonalSummary(Algorithm):
 
     def compute(self, run: Run) -> dict[str, Any]:
         zones, name_field = Features(run, p.ZONES), run[p.NAME_FIELD]
+        polygons = zones.polygons()
         summary = engine.summarize_zones(
             run.required(p.ENSEMBLE),
-            zones.polygons(),
+            polygons,
             threshold=run[p.THRESHOLD],
             quantiles=run[p.QUANTILES],
-            names=list(map(str, zones.column(name_field))) if name_field else None,
+            names=list(map(str, polygons.columns[name_field])) if name_field else None,
             report=run[p.REPORT],
             task=run.task,
         )

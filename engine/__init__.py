@@ -21,6 +21,7 @@ from .io.ensembles import Ensemble
 from .io.examples import example_file
 from .io.kernel_file import read_kernels
 from .io.points import Points
+from .io.predictions import Predictions
 from .io.rasters import read_training_image
 from .io.staging import Staging, staged_files
 from .io.table import Table
@@ -33,6 +34,7 @@ from .jobs.import_points import import_points
 from .jobs.krige import KrigedMap, krige
 from .jobs.neighborhood_size import NeighborhoodAdvice, neighborhood_size
 from .jobs.precompile import precompile
+from .jobs.predict import predict
 from .jobs.simulate import simulate
 from .jobs.simulate_on_cluster import simulate_on_cluster
 from .jobs.summarize import Summary, summarize
@@ -82,6 +84,7 @@ __all__ = [
     "NeighborhoodAdvice",
     "Points",
     "Polygons",
+    "Predictions",
     "RandomField",
     "Samples",
     "ScreeningLoss",
@@ -105,6 +108,7 @@ __all__ = [
     "neighborhood_size",
     "parse_variogram",
     "precompile",
+    "predict",
     "read_kernels",
     "read_training_image",
     "simulate",

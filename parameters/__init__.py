@@ -13,3 +13,4 @@ from .points import *  # noqa: F403
 from .running import *  # noqa: F403
 from .sequential import *  # noqa: F403
 from .simulation import *  # noqa: F403
+from .targets import *  # noqa: F403

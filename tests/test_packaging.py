@@ -56,8 +56,9 @@ def test_an_installed_engine_runs_without_qgis(source, tmp_path):
     call(*pip, "install", "--no-deps", "--target", tmp_path / "site", requirement)
     script = (
         "import sys; sys.path.insert(0, 'site'); sys.modules['qgis'] = None\n"
-        "from geosim.engine import Points, simulate\n"
-        "simulate(Points('site/geosim/examples/samples.csv', 'zinc'), output='a.tif')"
+        "from geosim.engine import Area, Points, example_file, simulate\n"
+        "area = Area(mask=example_file('parcels.geojson'))\n"
+        "simulate(Points(example_file(), 'zinc'), area, output='a.tif')"
     )
     call(sys.executable, "-c", script, cwd=tmp_path)
     assert len(read(tmp_path / "a.tif")) == 10

@@ -1,5 +1,6 @@
 """The toolbox entries inside a running QGIS."""
 
+import inspect
 import time
 
 import geopandas
@@ -16,6 +17,9 @@ from support import (
     reference,
     shared,
 )
+
+from geosim import engine
+from geosim.engine import Points, Task, predict
 
 pytestmark = pytest.mark.qgis
 
@@ -57,7 +61,7 @@ def test_the_interface_is_as_designed_and_dialogs_are_short(core):
         "sgs gsgs kriging kernelsimulation fitkernel fitvariogram crossvalidate summarize "
         "zonalsummary covarianceerror "
         "neighborhoodsize gaussianfield sis dss cosimulation directsampling importpoints "
-        "checkinstall"
+        "checkinstall predict"
     )
     assert {each.name() for each in algorithms(core)} == set(expected.split())
     for algorithm in algorithms(core):
@@ -142,6 +146,7 @@ def test_every_dialog_runs_with_only_its_essentials_filled_in(core, run):
     realizations = load(core.QgsRasterLayer(press_run("sgs", **samples)["OUTPUT"]))
     press_run("summarize", INPUT=realizations)
     press_run("zonalsummary", INPUT=realizations, ZONES=load(core.QgsVectorLayer(PARCELS)))
+    press_run("predict", **samples, TARGETS=load(core.QgsVectorLayer(PARCELS)))
     press_run("covarianceerror", VARIOGRAM="1 spherical(10)", EXTENT="0,30,0,30", PIXEL_SIZE=1)
     press_run("neighborhoodsize", VARIOGRAM="1 exponential(10)", PIXEL_SIZE=1)
     image = load(core.QgsRasterLayer(str(shared("data/ti_strebelle.tif"))))
@@ -173,6 +178,58 @@ def test_kriging_passes_on_all_its_settings(run):
     np.testing.assert_allclose(
         read(results["OUTPUT_STDDEV"]) ** 2, read(results["OUTPUT_VARIANCE"]), rtol=1e-6
     )
+
+
+def test_predictions_keep_the_targets_features_and_fields(core, run):
+    rows = [
+        ("Point(500900 5700900)", "410"),
+        ("", "1"),
+        ("Point(500300 5700500)", "n/a"),
+        ("Point(501500 5700400)", "95,5"),
+    ]
+    targets = memory_layer(core, "Point", rows)
+    settings = {"INPUT": SAMPLES, "FIELD": "zinc", "VARIOGRAM": "1 spherical(500)"}
+    results = run("predict", **settings, TARGETS=targets, TARGET_FIELD="v", OUTPUT="p.gpkg")
+    frame = geopandas.read_file(results["OUTPUT"])
+    places = [[500900, 5700900], [np.nan, np.nan], [500300, 5700500], [501500, 5700400]]
+    expected = predict(
+        Points(SAMPLES, "zinc"), places, variogram=settings["VARIOGRAM"], task=Task(on_warning=len)
+    )
+    assert (list(frame.v), frame.crs.to_epsg()) == ([value for _, value in rows], 32631)
+    np.testing.assert_allclose([frame.predicted, frame.stddev], [*expected.columns.values()])
+    assert results["MAE"] == pytest.approx(np.abs(expected.predicted[[0, 3]] - [410, 95.5]).mean())
+
+    results = run("predict", **settings, TARGETS=PARCELS, OUTPUT="TEMPORARY_OUTPUT")
+    expected = predict(Points(SAMPLES, "zinc"), PARCELS, variogram=settings["VARIOGRAM"]).to_frame()
+    found = {feature["name"]: feature["predicted"] for feature in results["OUTPUT"].getFeatures()}
+    assert found == pytest.approx(dict(zip(expected.name, expected.predicted)))
+    assert "RMSE" not in results
+    with pytest.raises(core.QgsProcessingException, match="TARGETS holds lines"):
+        lines = memory_layer(core, "LineString", [("LineString(0 0, 1 1)", "a")])
+        run("predict", **settings, TARGETS=lines, OUTPUT="l.gpkg")
+
+
+def test_dialogs_have_the_defaults_of_the_engine(core):
+    """For each argument of a call that has a key's name."""
+    calls = {
+        "sis": (engine.simulate, engine.Sis),
+        "gsgs": (engine.Gsgs, engine.Distribution),
+        "kriging": (engine.krige, engine.Neighborhood),
+        "fitkernel": (engine.KernelFitting,),
+        "neighborhoodsize": (engine.neighborhood_size,),
+    }
+    for name, publics in calls.items():
+        algorithm = core.QgsApplication.processingRegistry().algorithmById(f"geosim:{name}")
+        shown = {
+            each.name().lower(): each.defaultValue() for each in algorithm.parameterDefinitions()
+        }
+        for public in publics:
+            arguments = inspect.signature(public).parameters
+            shared_keys = set(shown) & set(arguments) - {"cell_size", "variogram"}
+            assert len(shared_keys) >= 3
+            assert {key: arguments[key].default for key in shared_keys} == {
+                key: shown[key] for key in shared_keys
+            }
 
 
 def test_the_variogram_table_and_the_checks_of_settings(run):

@@ -9,6 +9,7 @@ import pytest
 import rasterio
 from qgis_support import QgisProcess
 from support import (
+    MODEL_3D,
     ROOT,
     meuse,
     read,
@@ -99,6 +100,23 @@ def test_the_kriging_model(qgis, layer, tmp_path):
     residuals = geopandas.read_file(tmp_path / "r.gpkg")
     assert np.sqrt(np.mean((residuals.observed - residuals.predicted) ** 2)) <= 0.392
     assert read(tmp_path / "k.tif").shape == read(tmp_path / "u.tif").shape == (1, 195, 140)
+
+
+def test_predictions_at_a_table_of_3d_targets_equal_gstat(qgis, tmp_path):
+    results = qgis.run(
+        "predict",
+        INPUT=shared("reference/aniso3d_data.csv"),
+        FIELD="value",
+        Z_FIELD="z",
+        VARIOGRAM=MODEL_3D,
+        TARGETS=shared("reference/aniso3d_krige.csv"),
+        TARGET_FIELD="ok_pred",
+        OUTPUT=tmp_path / "p.gpkg",
+    )
+    frame = geopandas.read_file(results["OUTPUT"])
+    assert results["RMSE"] < 1e-8
+    np.testing.assert_allclose(frame.stddev**2, frame.ok_var, rtol=0, atol=1e-8)
+    assert [point.z for point in frame.geometry] == list(frame["z"])
 
 
 def test_a_geo_eas_file_is_an_input_and_numbers_come_back_as_numbers(qgis, tmp_path):

@@ -3,6 +3,7 @@
 import ast
 import configparser
 import re
+import sys
 
 import pytest
 from support import ROOT, read
@@ -32,6 +33,57 @@ def test_imports_in_the_engine_run_one_way(layer):
     assert {name.split(".")[1] for name in used if name.startswith("engine.")} <= set(
         LAYERS[: LAYERS.index(layer) + 1]
     )
+
+
+def files_that_call(name):
+    """Of the engine, by their path within it."""
+    call = re.compile(rf"(?<!def )(?<!class )\b{re.escape(name)}\(")
+    paths = (ROOT / "engine").rglob("*.py")
+    return {
+        path.relative_to(ROOT / "engine").as_posix()
+        for path in paths
+        if call.search(path.read_text(encoding="utf-8"))
+    }
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "distribution.weigh",
+        "distribution.fit",
+        "estimate_trend",
+        "stable_on_data",
+        "stable_on_grid",
+    ],
+)
+def test_only_the_pipeline_takes_the_steps_to_a_model(step):
+    assert files_that_call(step) == {"fitting/pipeline.py"}
+
+
+def test_the_simulation_job_knows_no_method_by_name():
+    assert not [name for name in imports(ROOT / "engine/jobs/simulate.py") if ".methods." in name]
+
+
+def test_parameters_need_no_package_and_none_hides_another():
+    files = sorted((ROOT / "parameters").glob("*.py"))
+    used = {name.partition(".")[0] for path in files for name in imports(path)}
+    assert used <= {"parameters", *sys.stdlib_module_names}
+    texts = "".join(path.read_text(encoding="utf-8") for path in files)
+    names = re.findall(r"(?m)^([A-Z][A-Z_]+) =", texts)
+    assert len(set(names)) == len(names) > 50
+
+
+def test_the_wheel_lists_every_package():
+    listed = re.findall(r'(?m)^    "geosim([\w.]*)",', (ROOT / "pyproject.toml").read_text())
+    files = [
+        path
+        for top in ("algorithms", "engine", "parameters")
+        for path in (ROOT / top).rglob("__init__.py")
+    ]
+    assert set(listed) == {
+        "",
+        *("." + ".".join(path.parent.relative_to(ROOT).parts) for path in files),
+    }
 
 
 def test_algorithms_use_only_public_names_and_load_without_the_engine():
@@ -91,11 +143,11 @@ def test_links_in_the_manual_lead_somewhere():
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_manuals_python_runs(page, tmp_path, monkeypatch):
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+def test_the_manuals_python_runs_in_any_folder(page, tmp_path, monkeypatch):
+    pytest.importorskip("xarray")
     monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(
+    blocks = re.findall(
         r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
     )
-    exec(code, {})
+    exec("\n".join(blocks), {})
     assert len(read(tmp_path / "zinc.tif")) == 100

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from qgis.core import QgsProcessingException
 
 from ... import parameters as p
@@ -22,13 +24,9 @@ MEASURES = (
 )
 
 
-def measures_of(validation: engine.Validation) -> dict[str, float]:
-    return {
-        "RMSE": validation.rmse,
-        "MAE": validation.mae,
-        "MEAN_SQUARED_Z": validation.mean_squared_z,
-        "COVERAGE": validation.coverage(),
-    }
+def measures_of(validation: engine.Validation) -> dict[str, float | None]:
+    values = (validation.rmse, validation.mae, validation.mean_squared_z, validation.coverage())
+    return {each.key: None if math.isnan(value) else value for each, value in zip(MEASURES, values)}
 
 
 _READING = (p.NODATA_VALUE, p.X_FIELD, p.Y_FIELD, p.Z_FIELD)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,7 +58,7 @@ class Features:
                 self._run.task.check()
             yield feature
 
-    def column(self, name: str) -> list[Any]:
+    def _column(self, name: str) -> list[Any]:
         fields = self.source.fields()
         if fields.lookupField(name) < 0:
             raise QgsProcessingException(
@@ -70,7 +71,8 @@ class Features:
             json.loads(feature.geometry().asJson(17)) if feature.hasGeometry() else None
             for feature in self
         ]
-        return engine.Polygons.from_geojson(shapes, self._crs, self._path)
+        columns = {name: self._column(name) for name in self._named_fields()}
+        return replace(engine.Polygons.from_geojson(shapes, self._crs, self._path), columns=columns)
 
     def table(self) -> engine.Table:
         """A record for each point, with the fields that the run names."""
@@ -78,31 +80,38 @@ class Features:
             QgsWkbTypes.GeometryType.LineGeometry,
             QgsWkbTypes.GeometryType.PolygonGeometry,
         ):
+            held = "lines" if "polygons" in self._parameter.holds else "lines or polygons"
             raise QgsProcessingException(
-                f"{self._parameter.key} holds lines or polygons. Use points, such as their "
-                "centroids."
+                f"{self._parameter.key} holds {held}. Use points, such as their centroids."
             )
         has_geometry = self.kind != QgsWkbTypes.GeometryType.NullGeometry
         names, named = self.source.fields().names(), self._named_fields()
         if has_geometry and set(named) <= set(names):  # else the engine must look among them all
             names = named
         indices = [self.source.fields().indexOf(name) for name in names]
-        records, coordinates = [], []
-        for feature in self._fetch(QgsFeatureRequest().setSubsetOfAttributes(indices)):
+        request = QgsFeatureRequest().setSubsetOfAttributes(indices)
+        records, coordinates, features = [], [], []
+        for number, feature in enumerate(self._fetch(request)):
             record = [_plain(feature[index]) for index in indices]
             for place in _places(feature.geometry()):
                 records.append(record)
                 coordinates.append(place)
+                features.append(number)
         columns = {name: [each[place] for each in records] for place, name in enumerate(names)}
-        return engine.Table(columns, coordinates if has_geometry else None, self._crs, self._path)
+        geometry = coordinates if has_geometry else None
+        return engine.Table(columns, geometry, self._crs, self._path, features=features)
 
     def _named_fields(self) -> list[str]:
         names: list[str] = []
         for parameter in self._run.declared.values():
             if isinstance(parameter, p.Field) and parameter.of == self._parameter.key:
                 names += filter(None, [self._run[parameter]])
-            elif isinstance(parameter, p.Fields):
+            elif isinstance(parameter, p.Fields) and self._parameter.key == p.POINTS.key:
                 names += self._run[parameter]
+        # Targets take their elevation from a field that is named like the samples'.
+        z_field = self._run.if_offered(p.Z_FIELD)
+        if z_field and self.source.fields().lookupField(z_field) >= 0:
+            names.append(self.source.fields().field(z_field).name())
         return list(dict.fromkeys(names))
 
 

@@ -143,3 +143,28 @@ def cross_validation(
     z_scores = (scores.transformed.values - predicted) / np.sqrt(variance)
     scores.to_data_units(predicted, variance, task)
     return Validation(scores.samples, predicted, variance, z_scores, str(field.model))
+
+
+def validation_at_targets(
+    field: FittedField, known: Samples, mean: np.ndarray, variance: np.ndarray, task: Task
+) -> Validation:
+    """Kriged means and variances, before any back-transform, against values that may be missing."""
+    is_compared = np.isfinite(known.values) & np.isfinite(mean)
+    if not is_compared.any():
+        raise GeoSimError(
+            "No target has both a known value and a prediction. Choose another field."
+        )
+    if missing := np.sum(np.isfinite(mean) & ~is_compared):
+        task.info(f"{missing:,} targets have no known value, and are not compared.")
+    compared, mean, variance = known.take(is_compared), mean[is_compared], variance[is_compared]
+    if exact := np.count_nonzero(variance == 0):
+        task.warn(
+            f"{exact:,} of the {len(compared):,} compared targets lie on a sample and simply get "
+            "its value, which flatters the errors. Validate with other places, or cross-validate."
+        )
+    errors = field.scores.transform.apply(compared.values) - mean
+    z_scores = errors / np.sqrt(np.where(variance > 0, variance, np.nan))
+    field.scores.to_data_units(mean, variance, task)
+    validation = Validation(compared, mean, variance, z_scores, str(field.model))
+    task.info(f"RMSE {validation.rmse:.5g}, MAE {validation.mae:.5g}. {validation.verdict}")
+    return validation.for_rows(known, np.where(is_compared, np.cumsum(is_compared) - 1, -1), None)

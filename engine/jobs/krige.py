@@ -19,6 +19,7 @@ from ..io.area import Area, locate
 from ..io.geotiff import Content, open_geotiff, parse_options, reserve
 from ..io.points import PointsLike
 from ..kriging.cells import Cells
+from ..kriging.kriger import MAX_ERROR
 from ..kriging.neighborhoods import Neighborhood
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
@@ -27,7 +28,7 @@ from ..report.checks import add_checks
 from ..report.page import Page
 from ..report.plots import add_maps, thumbnail
 from .files import OptionalPath, RasterReader, outputs_of
-from .meanings import MAX_ERROR, documented_job
+from .meanings import documented_job
 from .provenance import record
 
 

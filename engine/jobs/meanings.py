@@ -7,10 +7,6 @@ import functools
 from ... import parameters as p
 from ..core.arguments import documented
 
-MAX_ERROR = (
-    "The largest difference found from kriging with all data, in percent of the sill's root."
-)
-
 documented_job = functools.partial(
     documented,
     points="The samples: `Points`, `Samples`, a pair (coordinates, values) of arrays, an array "

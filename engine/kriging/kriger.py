@@ -21,6 +21,9 @@ from .system import System
 from .targets import Targets, Where
 from .trend import FittedTrend
 
+MAX_ERROR = (
+    "The largest difference found from kriging with all data, in percent of the sill's square root."
+)
 _TRACE = 1e-12  # of the sill: what rounding leaves of a variance at a sample
 
 

@@ -64,15 +64,20 @@ def add_maps(
             image = axes.imshow(
                 values, colors, vmin=low, vmax=high, extent=extent, interpolation="nearest"
             )
-            if samples is not None and len(samples) <= 2000 and not grid.is_3d:
-                x, y, _ = samples.points.T
-                axes.scatter(x, y, s=7, c="white", edgecolors="black", linewidths=0.4)
+            if samples is not None and not grid.is_3d:
+                mark_samples(axes, samples)
             axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
             axes.set_title(literal(title), fontsize=11)
             if axes is panels[-1] or not (same_colors or classes):
                 _add_color_bar(axes, image, classes)
     if grid.is_3d:
         page.text(f"The maps show the level at elevation {grid.elevations[grid.levels // 2]:g}.")
+
+
+def mark_samples(axes: Any, samples: Samples) -> None:
+    if len(samples) <= 2000:  # more would hide the map
+        x, y, _ = samples.points.T
+        axes.scatter(x, y, s=7, c="white", edgecolors="black", linewidths=0.4)
 
 
 def _class_colors(count: int) -> Any:

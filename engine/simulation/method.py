@@ -6,7 +6,7 @@ import enum
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from ..core.errors import GeoSimError
 from ..core.task import Task
@@ -62,9 +62,9 @@ class Method:
     A setting that it does not take is warned of, or is an error if the method `refuses` it.
     """
 
-    title: ClassVar[str]
-    takes: ClassVar[frozenset[Takes]]
-    refuses: ClassVar[frozenset[Takes]] = frozenset({Takes.TREND, Takes.SEVERAL_FIELDS})
+    title = "This method"
+    takes = frozenset[Takes]()
+    refuses = frozenset({Takes.TREND, Takes.SEVERAL_FIELDS})
 
     def grid_hint(self) -> GridHint:
         return GridHint()

@@ -1,0 +1,198 @@
+"""Kriging at points, or of the means of polygons."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ... import parameters as p
+from ..core.arguments import check
+from ..core.errors import GeoSimError
+from ..core.samples import Samples, same_place
+from ..core.task import Task, running
+from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
+from ..fitting.pipeline import FittedField
+from ..fitting.validation import validation_at_targets
+from ..io.crs import bounds_of
+from ..io.points import PointsLike
+from ..io.predictions import Predictions
+from ..io.survey import read_survey_without_grid
+from ..io.target_layer import TargetLayer, read_targets
+from ..kriging.blocks import Prism, polygon_blocks
+from ..kriging.neighborhoods import Neighborhood
+from ..kriging.places import Means, Places
+from ..kriging.trend import Trend
+from ..models.covariance import CovarianceModel
+from ..models.transforms import Distribution
+from ..report.predictions import predictions_page
+from .files import OptionalPath, RasterReader, outputs_of
+from .meanings import documented_job
+
+_FAR = 3  # spans of the points or of the targets: a wider gap between them is a mistake
+
+
+@documented_job(
+    targets="An array with a row of x, y and perhaps z for each point, a DataFrame, a GeoDataFrame "
+    "or shapely shapes, a path, a `Table`, `Polygons`, or `Points` whose field holds known values. "
+    f"Without a CRS they are in that of the samples. {p.TARGETS.help}",
+    target_field=f"The name of a field, or an array. {p.TARGET_FIELD.label}. {p.TARGET_FIELD.help}",
+    target_z_field=p.TARGET_Z_FIELD,
+    z_size=p.PRISM_STEP,
+    z_min=p.PRISM_BOTTOM,
+    z_max=p.PRISM_TOP,
+)
+def predict(
+    points: PointsLike,
+    targets: Any,
+    method: str = p.KRIGING_METHOD.default,
+    *,
+    variogram: str | CovarianceModel | None = None,
+    neighborhood: Neighborhood | None = None,
+    trend: Trend | None = None,
+    distribution: Distribution = UNTRANSFORMED,
+    target_field: str | Sequence[float] | np.ndarray | None = None,
+    target_z_field: str | None = None,
+    crs: Any = None,
+    use_z: bool = p.USE_Z.default,
+    z_size: float | None = None,
+    z_min: float | None = None,
+    z_max: float | None = None,
+    report: OptionalPath = None,
+    task: Task | None = None,
+) -> Predictions:
+    """The best estimate at each target, and its standard deviation, in the targets' own order.
+
+    Under a transform, they are the conditional mean and standard deviation in the data's units.
+    """
+    neighborhood = neighborhood or Neighborhood()
+    check(p.PRISM_STEP, z_size)
+    use_z = use_z or (z_size, z_min, z_max) != (None, None, None)
+    with running(task) as task:
+        trend = trend_for(method, trend, task)
+        neighborhood.warn_of_unused(task)
+        survey = read_survey_without_grid(points, crs, use_z, task)
+        samples = survey.only_field(task)
+        layer = read_targets(targets, target_field, target_z_field, survey, task)
+        _require_usable(layer, samples, distribution)
+        prism = None
+        if survey.is_3d and layer.polygons is not None:
+            prism = _prism(samples, z_min, z_max, z_size, task)
+        elif z_min is not None or z_max is not None:
+            task.warn("The lowest and highest elevation are not used: they bound polygons only.")
+        rasters = RasterReader(
+            survey.crs, bounds_of(np.vstack([samples.points[:, :2], layer.vertices]))
+        )
+        trend = rasters.trend(trend)
+        with outputs_of(report, survey.path, layer.path, *rasters.paths) as outputs:
+            field = fit_for_kriging(samples, method, trend, distribution, variogram, task.part(0.2))
+            task.info(f"Method: {method} kriging, of {layer.count:,} {layer.kind}.")
+            places, numbers = _places(layer, field, prism, task.part(0.2))
+            kriger = field.kriger(neighborhood, task.part(0.1))
+            estimate = kriger.predict(places, True, task.part(0.5))
+
+            mean, variance = np.full((2, layer.count), np.nan)
+            centers = np.full((layer.count, 3), np.nan)
+            mean[numbers], variance[numbers] = estimate.mean, estimate.variance
+            centers[numbers] = places.centers()
+            _warn_of_gaps(mean, numbers, task)
+            validation = None
+            if layer.known is not None:
+                known = Samples(centers, layer.known, name=samples.name, crs=survey.crs)
+                validation = validation_at_targets(field, known, mean, variance, task)
+            field.scores.to_data_units(mean, variance, task)
+            result = Predictions(
+                predicted=mean,
+                variance=variance,
+                centers=centers,
+                crs=survey.crs,
+                is_3d=survey.is_3d,
+                variogram=str(field.model),
+                max_error=float(estimate.max_error),
+                validation=validation,
+                attributes=layer.attributes,
+                frame=layer.frame,
+            )
+            if outputs.report:
+                predictions_page(result, layer.polygons, field, task).write(outputs.report)
+    return result
+
+
+def _require_usable(layer: TargetLayer, samples: Samples, distribution: Distribution) -> None:
+    if layer.are_means and distribution.transform != "none":
+        raise GeoSimError(
+            "The mean of a polygon or a multipoint does not follow from kriging transformed "
+            "values. Set the transform to 'none', or simulate and summarize by polygon."
+        )
+    if layer.known is not None and distribution.transform == "log" and np.any(layer.known <= 0):
+        raise GeoSimError(
+            f"The log transform needs values above 0, but {np.sum(layer.known <= 0):,} of the "
+            "targets' known values are 0 or less. Use the normal-score transform."
+        )
+    own, other = samples.points[:, :2], layer.vertices
+    gaps = np.maximum(own.min(axis=0) - other.max(axis=0), other.min(axis=0) - own.max(axis=0))
+    gap = float(np.linalg.norm(np.maximum(gaps, 0)))
+    spans = [np.linalg.norm(np.ptp(each, axis=0)) for each in (own, other)]
+    if spans[0] and gap > _FAR * max(spans):
+        raise GeoSimError(
+            f"The points and the targets do not overlap: they are {gap:,.0f} map units apart. "
+            "Check that each layer has its true CRS, and that x and y are not swapped."
+        )
+
+
+def _prism(
+    samples: Samples, bottom: float | None, top: float | None, step: float | None, task: Task
+) -> Prism:
+    heights = samples.points[:, 2]
+    prism = Prism(
+        heights.min() if bottom is None else bottom, heights.max() if top is None else top, step
+    )
+    if not -np.inf < prism.bottom <= prism.top < np.inf:
+        raise GeoSimError(
+            f"The lowest elevation ({prism.bottom:g}) must be below the highest ({prism.top:g})."
+        )
+    task.info(f"Each polygon stands for its volume from {prism.bottom:g} up to {prism.top:g}.")
+    return prism
+
+
+def _places(
+    layer: TargetLayer, field: FittedField, prism: Prism | None, task: Task
+) -> tuple[Places, np.ndarray]:
+    """The targets that have a place, and their numbers."""
+    samples, model = field.placed.points, field.model
+    if layer.polygons is not None:
+        has_covariates = bool(field.scores.basis.trend.covariates)
+        places, numbers = polygon_blocks(
+            layer.polygons.shapes, model, samples, prism, has_covariates, task
+        )
+        if not len(numbers):
+            raise GeoSimError("No polygon has an area. Check the layer's geometries.")
+    else:
+        # A target on a sample but for rounding must share its nugget, to get its value.
+        gaps, nearest = cKDTree(samples, balanced_tree=False).query(layer.points)
+        is_on_sample = gaps <= same_place(samples)
+        points = np.where(is_on_sample[:, None], samples[nearest], layer.points)
+        numbers, counts = np.unique(layer.features, return_counts=True)
+        means = Means(counts, np.repeat(1 / counts, counts), False) if layer.are_means else None
+        places = Places(model, points, means)
+    if model.structures:
+        tree = cKDTree(model.scaled(samples - samples[0]), balanced_tree=False)
+        ranges = tree.query(model.scaled(places.centers() - samples[0]))[0]
+        if far := np.count_nonzero(ranges > 1):
+            task.warn(
+                f"{far:,} of the {layer.count:,} targets lie beyond the variogram's range of every "
+                "sample, so they get little more than the mean or the trend."
+            )
+    return places.with_variances(task.part(0.7)), numbers
+
+
+def _warn_of_gaps(mean: np.ndarray, placed: np.ndarray, task: Task) -> None:
+    if nowhere := len(mean) - len(placed):
+        task.warn(f"{nowhere:,} targets have no coordinates or no area, and get no prediction.")
+    if uncovered := np.count_nonzero(np.isnan(mean[placed])):
+        task.warn(
+            f"{uncovered:,} targets lie, wholly or in part, where a covariate has no value, and "
+            "get no prediction. Extend the raster, or clip the targets to it."
+        )
