@@ -1,17 +1,24 @@
-"""Putting results into the pages under docs/."""
+"""Putting results into the README and the pages under docs/."""
 
 from __future__ import annotations
 
 import re
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from timing import best_time
+
+__all__ = ["DOCS", "README", "best_time", "fill", "table"]
+
 DOCS = Path(__file__).parents[1] / "docs"
+README = DOCS.parent / "README.md"
 
 
-def fill(page: str, section: str, text: str) -> None:
-    """Replace what stands between `<!-- section -->` and the next `<!-- end -->`."""
+def fill(page: str | Path, section: str, text: str) -> None:
+    """Replace what stands between `<!-- section -->` and the next `<!-- end -->`.
+
+    `page` is a name under docs/, or a whole path.
+    """
     path = DOCS / page
     pattern = re.compile(rf"(<!-- {section} -->\n).*?(<!-- end -->)", re.DOTALL)
     filled, count = pattern.subn(
@@ -26,17 +33,3 @@ def fill(page: str, section: str, text: str) -> None:
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def peak_megabytes() -> float:
-    """Of this process alone: getrusage would count its parent's too."""
-    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) * 1.024e-3
-
-
-def best_time(function: Callable[[], object], repeats: int = 3) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
