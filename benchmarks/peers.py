@@ -1,131 +1,244 @@
 """Times one peer on one workload, on one thread, without imports or files.
 
-It runs in the peers' own environment. Arguments: the peer, and a folder with the workload as
-job.json and data.npy. It prints the seconds.
+It runs in the peers' own environment. Its arguments are the workload's name, the peer's place
+among that workload's peers, and a folder that holds the survey and takes the result. It prints the
+seconds.
 """
 
 from __future__ import annotations
 
-import json
+import subprocess
 import sys
-import time
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-
-Job = dict[str, Any]
-SAMPLED = 8  # with variance numpy takes minutes, so it does an eighth of the cells
-Timed = Callable[[], np.ndarray]
-
-
-def centers(job: Job) -> np.ndarray:
-    """In GeoSim's order: rows from north to south."""
-    rows, columns = np.indices(job["shape"]).reshape(2, -1)
-    return np.column_stack([columns + 0.5, job["shape"][0] - rows - 0.5])
+from scipy import linalg
+from scipy.spatial.distance import cdist
+from surveys import Survey, coordinates, write_csv
+from timing import extrapolated, timed
+from workloads import LAG_COUNT, LAG_SIZE, SHARES, WORKLOADS, Workload
 
 
-def krigekit(job: Job, data: np.ndarray) -> Timed:
+@dataclass(frozen=True)
+class Program:
+    """Only `run` is timed. `arrange` gives its result the shape that the checks take."""
+
+    run: Callable[..., Any]
+    arrange: Callable[[Any], np.ndarray]
+
+
+def _centers(shape: tuple[int, ...]) -> np.ndarray:
+    return coordinates(np.indices(shape).reshape(len(shape), -1).T, shape)
+
+
+def krigekit_simulation(workload: Workload, survey: Survey, folder: Path) -> Program:
     from krigekit import IndicatorKriging, Kriging
 
-    cells, count, generator = centers(job), job["realizations"], np.random.default_rng(1)
-    is_sis = job["algorithm"] == "sis"
-    fields = [data[:, 3] == code for code in (1, 2, 3)] if is_sis else [data[:, 3]]
+    points = coordinates(survey.places, workload.shape)
+    cells = _centers(workload.shape)
+    generator = np.random.default_rng(1)
+    family = {"spherical": "sph", "exponential": "exp"}[workload.model.family]
 
-    def run() -> np.ndarray:
-        solver = (
-            IndicatorKriging(3, nsim=count, unbias=0) if is_sis else Kriging(nsim=count, unbias=0)
-        )
-        for index, values in enumerate(fields, 1):
-            solver.set_obs(index, data[:, :2], values.astype(float), sk_mean=values.mean() * is_sis)
+    def solve(solver: Any, variables: list[np.ndarray], sills: list[float], draw: Any) -> Any:
+        numbers = range(1, len(variables) + 1)
+        for number, values in zip(numbers, variables):
+            solver.set_obs(number, points, values)
         solver.set_grid(cells)
-        for first in range(1, len(fields) + 1):
-            for second in range(first, len(fields) + 1):
-                sill = float(first == second) * (np.var(fields[first - 1]) if is_sis else 1)
-                solver.set_vgm(first, second, "sph", sill=sill, a_major=job["range"])
+        for number, sill in zip(numbers, sills):
+            solver.set_vgm(number, number, family, sill=sill, a_major=workload.model.range)
+            for other in numbers[number:]:
+                solver.set_vgm(number, other, family, sill=0.0, a_major=workload.model.range)
         # Without a path and samples it writes large files, and looks slow.
-        draw = generator.random if is_sis else generator.standard_normal
-        solver.set_sim(
-            generator.permutation(len(cells)) + 1, draw((len(cells), len(fields), count))
-        )
-        for index in range(1, len(fields) + 1):
-            solver.set_search(index, nmax=16 if is_sis else 32)
+        samples = draw((len(cells), len(variables), workload.realizations))
+        solver.set_sim(generator.permutation(len(cells)) + 1, samples)
+        for number in numbers:
+            solver.set_search(number, nmax=workload.neighbors)
         solver.solve(nthread=1)
         return solver.get_results()[0]
 
-    return run
+    def run_gaussian() -> np.ndarray:
+        solver = Kriging(nsim=workload.realizations, unbias=0)
+        return solve(solver, [survey.values], [1.0], generator.standard_normal)
+
+    def run_indicators() -> np.ndarray:
+        # Ordinary kriging, its default. Given the classes' means, it returns nearly white noise.
+        solver = IndicatorKriging(len(SHARES), nsim=workload.realizations, std_ck=True)
+        indicators = [(survey.values == code + 1).astype(float) for code in range(len(SHARES))]
+        sills = [share * (1 - share) for share in SHARES]
+        return solve(solver, indicators, sills, generator.random)
+
+    def as_maps(columns: np.ndarray) -> np.ndarray:
+        return columns.T.reshape(-1, *workload.shape)
+
+    if workload.algorithm == "sis":
+        return Program(run_indicators, lambda flags: as_maps(flags.argmax(axis=1) + 1))
+    return Program(run_gaussian, as_maps)
 
 
-def geone(job: Job, data: np.ndarray) -> Timed:
+def krigekit_kriging(workload: Workload, survey: Survey, folder: Path) -> Program:
+    """From the nearest data. It always computes the variance."""
+    from krigekit import Kriging
+
+    points = coordinates(survey.places, workload.shape)
+    cells = _centers(workload.shape)
+
+    def run() -> tuple[np.ndarray, np.ndarray]:
+        solver = Kriging()
+        solver.set_obs(1, points, survey.values)
+        solver.set_grid(cells)
+        solver.set_vgm(1, 1, "sph", a_major=workload.model.range)
+        solver.set_search(1, nmax=workload.neighbors)
+        solver.solve(nthread=1)
+        return solver.get_results()
+
+    def arrange(results: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        wanted = results if workload.variance else results[:1]
+        return np.array([each.reshape(workload.shape) for each in wanted])
+
+    return Program(run, arrange)
+
+
+def geone(workload: Workload, survey: Survey, folder: Path) -> Program:
     from geone import covModel, grf
 
-    model = covModel.CovModel2D(elem=[("spherical", {"w": 1.0, "r": [job["range"]] * 2})])
-    return lambda: grf.grf2D(
-        model, job["shape"][::-1], x=data[:, :2], v=data[:, 3], mean=0.0, verbose=0
-    )
+    points = coordinates(survey.places, workload.shape)
+    model = covModel.CovModel2D(elem=[("spherical", {"w": 1.0, "r": [workload.model.range] * 2})])
+    np.random.seed(1)
+
+    def run() -> np.ndarray:
+        return grf.grf2D(
+            model,
+            workload.shape[::-1],
+            x=points,
+            v=survey.values,
+            aggregate_data_op="mean",  # its default simulates at the data, which is slower
+            mean=0.0,
+            nreal=workload.realizations,
+            verbose=0,
+        )
+
+    return Program(run, lambda fields: fields[:, ::-1])  # its rows run northward
 
 
-def gaussianfft(job: Job, data: np.ndarray) -> Timed:
+def gaussianfft(workload: Workload, survey: Survey, folder: Path) -> Program:
     import gaussianfft
 
-    model = gaussianfft.variogram("spherical", *[job["range"]] * 3)
-    return lambda: gaussianfft.simulate(
-        model, *(each for size in job["shape"] for each in (size, 1.0))
+    model = gaussianfft.variogram("spherical", *[workload.model.range] * 3)
+    sizes_and_steps = []
+    for size in reversed(workload.shape):
+        sizes_and_steps += [size, 1.0]
+    gaussianfft.seed(1)
+    return Program(
+        lambda: gaussianfft.simulate(model, *sizes_and_steps),
+        lambda values: values.reshape(1, *workload.shape),
     )
 
 
-def numpy(job: Job, data: np.ndarray) -> Timed:
-    """All-data dual kriging, in blocks that fit the cache."""
-    from scipy.spatial.distance import cdist
+def gstat(workload: Workload, survey: Survey, folder: Path) -> Program:
+    """R stays open and runs the job once for each line that it is sent, so our clock times it."""
+    write_csv(survey, workload.shape, folder / "points.csv")
+    settings = {
+        "algorithm": workload.algorithm,
+        "rows": workload.shape[0],
+        "columns": workload.shape[1],
+        "family": workload.model.family,
+        "range": workload.model.range,
+        "neighbors": workload.neighbors,
+        "realizations": workload.realizations,
+        "shares": ",".join(map(str, SHARES)),
+        "lag_size": LAG_SIZE,
+        "lag_count": LAG_COUNT,
+    }
+    (folder / "job.dcf").write_text("".join(f"{key}: {each}\n" for key, each in settings.items()))
+    process = subprocess.Popen(
+        ["Rscript", Path(__file__).resolve().with_name("gstat.R")],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        cwd=folder,
+        text=True,
+    )
 
-    def covariance(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        r = cdist(first, second) / job["range"]
-        if job["family"] == "spherical":
-            r = np.minimum(r, 1)
-            return 1 - r * (1.5 - 0.5 * r * r)
-        return np.exp(-3 * r * np.sqrt(r))
+    def wait_until_ready() -> None:
+        if "ready\n" not in process.stdout:
+            raise SystemExit("gstat failed.")
 
-    def run() -> np.ndarray:
-        points, cells = data[:, :2], centers(job)[:: SAMPLED if job["variance"] else 1]
-        system = np.pad(covariance(points, points), (0, 1), constant_values=1)
-        system[-1, -1] = 0
-        inverse = np.linalg.inv(system)
-        weights, result = inverse[:, :-1] @ data[:, 3], np.empty((1 + job["variance"], len(cells)))
-        step = 500 if job["variance"] else 25
+    def run() -> None:
+        print("run", file=process.stdin, flush=True)
+        wait_until_ready()
+
+    def arrange(_: None) -> np.ndarray:
+        process.communicate()
+        values = np.fromfile(folder / "gstat.bin")
+        if workload.algorithm == "fitvariogram":
+            return values
+        return values.reshape(-1, *workload.shape)
+
+    wait_until_ready()
+    return Program(run, arrange)
+
+
+def dual_kriging(workload: Workload, survey: Survey, folder: Path) -> Program:
+    """Ordinary kriging from all data with numpy and scipy, in blocks that fit the cache.
+
+    With C = L L', the variance is 1 - |L^-1 c|^2, plus a term for the unknown mean.
+    """
+    points = coordinates(survey.places, workload.shape)
+    centers = _centers(workload.shape)
+    covariance = workload.model.covariance
+    layers = 2 if workload.variance else 1
+    step = 500 if workload.variance else 25
+
+    def run(share: float = 1.0) -> np.ndarray:
+        factor = linalg.cholesky(covariance(cdist(points, points)), lower=True)
+        of_ones = linalg.cho_solve((factor, True), np.ones(len(points)))
+        mean = of_ones @ survey.values / of_ones.sum()
+        weights = linalg.cho_solve((factor, True), survey.values - mean)
+        if workload.variance:
+            inverse, _ = linalg.lapack.dtrtri(factor, lower=True)
+
+        cells = centers[: round(share * len(centers))]
+        result = np.empty((layers, len(cells)))
         for start in range(0, len(cells), step):
-            sides = covariance(cells[start : start + step], points)
-            result[0, start : start + step] = sides @ weights[:-1] + weights[-1]
-            if job["variance"]:
-                sides = np.column_stack([sides, np.ones(len(sides))])
-                result[1, start : start + step] = 1 - np.einsum("ij,ij->i", sides @ inverse, sides)
+            block = slice(start, start + step)
+            sides = covariance(cdist(cells[block], points))
+            result[0, block] = mean + sides @ weights
+            if workload.variance:
+                from_mean = (1 - sides @ of_ones) ** 2 / of_ones.sum()
+                white = linalg.blas.dtrmm(1.0, inverse, sides.T, lower=True, overwrite_b=True)
+                result[1, block] = 1 - np.einsum("ij,ij->j", white, white) + from_mean
         return result
 
-    return run
+    return Program(run, lambda result: result.reshape(layers, -1, workload.shape[1]))
 
 
-def limit(job: Job, data: np.ndarray) -> Timed:
+def limit(workload: Workload, survey: Survey, folder: Path) -> Program:
     """Drawing as many normal numbers with numpy, and writing as many bytes."""
+    generator = np.random.default_rng(1)
 
     def run() -> np.ndarray:
-        generator, field = np.random.default_rng(1), np.empty(job["shape"], np.float32)
-        with (Path(sys.argv[2]) / "raw").open("wb") as file:
-            for _ in range(job["realizations"]):
+        field = np.empty(workload.shape, np.float32)
+        with (folder / "raw").open("wb") as file:
+            for _ in range(workload.realizations):
                 file.write(generator.standard_normal(dtype=np.float32, out=field))
         return field
 
-    return run
+    return Program(run, np.asarray)
+
+
+def main(name: str, place: int, folder: Path) -> None:
+    workload = WORKLOADS[name]
+    peer = workload.peers[place]
+    program = globals()[peer.program](workload, Survey.load(folder), folder)
+    if peer.share < 1:
+        seconds, result = extrapolated(program.run, peer.share)
+    else:
+        seconds, result = timed(program.run)
+    np.save(folder / "peer.npy", program.arrange(result))
+    print(seconds)
 
 
 if __name__ == "__main__":
-    folder = Path(sys.argv[2])
-    job = json.loads((folder / "job.json").read_text())
-    timed = globals()[sys.argv[1]](job, np.load(folder / "data.npy"))
-    times = []
-    while len(times) < 3 and sum(times) < 5:  # quick ones get the best of three, as GeoSim does
-        start = time.perf_counter()
-        result = timed()
-        times.append(time.perf_counter() - start)
-    if not (np.isfinite(result).all() and np.std(result) > 0.1):
-        raise SystemExit("The peer's result is flat or not finite.")
-    print(min(times) * (SAMPLED if job["variance"] else 1))
+    main(sys.argv[1], int(sys.argv[2]), Path(sys.argv[3]))

@@ -1,11 +1,13 @@
 """Large jobs: their time and peak memory, and how long a cancel could go unnoticed.
 
-Each runs in a process of its own. With a case's number as the argument, this is that process.
+Each runs in a process of its own, so that neither its data nor its check count in its memory. With
+a case's number and a folder that holds the survey as the arguments, this is that process.
 """
 
 from __future__ import annotations
 
 import json
+import math
 import re
 import subprocess
 import sys
@@ -14,42 +16,50 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-from page import fill, peak_megabytes, table
+import checks
+import rasterio
+from ours import peak_megabytes, run_engine
+from page import README, fill, table
+from surveys import Survey, draw_survey
+from textbook import Model
 from workloads import Workload
 
 from geosim.engine import Task
 
-SGS = Workload("", "", "sgs", (), "1 spherical(200)", (), 2000, 2)
-DENSE = Workload("", "", "kriging", (2000, 2000), "0.1 nugget + 0.9 spherical(400)", (), 100_000)
+SGS = Workload("", "sgs", (1000, 1000), Model("spherical", 200), count=2000, realizations=2)
+DENSE = Workload(
+    "", "kriging", (2000, 2000), Model("spherical", 400, nugget=0.1), count=100_000, is_fitted=True
+)
 MILLION = replace(DENSE, shape=(3000, 3000), count=1_000_000)
-# A title, the job, and whether its variogram is fitted.
+LARGEST = replace(SGS, title="SGS: 10,000² cells", shape=(10_000, 10_000))
 CASES = [
-    ("SGS: 3,162² cells, 2,000 data, 2 realizations", replace(SGS, shape=(3162, 3162)), False),
-    ("SGS: 10,000² cells", replace(SGS, shape=(10_000, 10_000)), False),
-    (
-        "SGS: 500 x 500 x 400 cells, range 50",
-        replace(SGS, shape=(400, 500, 500), variogram="1 spherical(50)"),
-        False,
+    replace(SGS, title="SGS: 3,162² cells, 2,000 data, 2 realizations", shape=(3162, 3162)),
+    LARGEST,
+    replace(
+        SGS,
+        title="SGS: 500 x 500 x 400 cells, range 50",
+        shape=(400, 500, 500),
+        model=Model("spherical", 50),
     ),
-    (
-        "SGS: 1000² cells, 100 realizations",
-        replace(SGS, shape=(1000, 1000), realizations=100),
-        False,
+    replace(SGS, title="SGS: 1000² cells, 100 realizations", realizations=100),
+    replace(SGS, title="SGS: 1000² cells, 1,000 realizations", realizations=1000),
+    replace(DENSE, title="Kriging: 100,000 points, 2000² cells, range 400, nugget 10 %"),
+    replace(DENSE, title="The same, exponential with range 50", model=Model("exponential", 50)),
+    replace(MILLION, title="Kriging: 1,000,000 points, 3000² cells, range 400, nugget 10 %"),
+    replace(
+        MILLION,
+        title="SGS: 1,000,000 points, 3000² cells, 2 realizations",
+        algorithm="sgs",
+        realizations=2,
     ),
-    (
-        "SGS: 1000² cells, 1,000 realizations",
-        replace(SGS, shape=(1000, 1000), realizations=1000),
-        False,
-    ),
-    ("Kriging: 100,000 points, 2000² cells, range 400, nugget 10 %", DENSE, True),
-    ("The same, exponential with range 50", replace(DENSE, variogram="1 exponential(50)"), True),
-    ("Kriging: 1,000,000 points, 3000² cells, range 400, nugget 10 %", MILLION, True),
-    (
-        "SGS: 1,000,000 points, 3000² cells, 2 realizations",
-        replace(MILLION, algorithm="sgs", realizations=2),
-        True,
-    ),
+]
+# The key, heading and format of each figure.
+COLUMNS = [
+    ("seconds", "Seconds", ".1f"),
+    ("gigabytes", "Peak GB", ".2f"),
+    ("cancel", "Longest wait for a cancel (s)", ".1f"),
+    ("progress", "for progress (s)", ".1f"),
+    ("error", "Kriging error in the log (%)", ".2f"),
 ]
 
 
@@ -57,74 +67,92 @@ class Watch:
     """Records the longest time between two calls."""
 
     def __init__(self) -> None:
-        self.last, self.longest = time.perf_counter(), 0.0
+        self.last = time.perf_counter()
+        self.longest = 0.0
 
     def __call__(self, *_: object) -> bool:
         now = time.perf_counter()
-        self.last, self.longest = now, max(self.longest, now - self.last)
+        self.longest = max(self.longest, now - self.last)
+        self.last = now
         return False
 
 
-def measure(number: int) -> dict[str, float | str]:
-    import rasterio
+def ignore(message: str) -> None:
+    """The task keeps its warnings all the same."""
 
-    _, workload, is_fitted = CASES[number]
-    replace(workload, shape=(20,) * len(workload.shape), count=50, realizations=3).run_engine(
-        Task(on_warning=len)
-    )
-    data, cancel, progress = workload.data, Watch(), Watch()
-    cancel.last = progress.last = start = time.perf_counter()
-    task = Task(is_canceled=cancel, on_progress=progress, on_warning=len)
-    with tempfile.TemporaryDirectory() as folder:
-        workload.run_engine(task, Path(folder, "a.tif"), is_fitted)
-        seconds, peak = (
-            time.perf_counter() - start,
-            peak_megabytes(),
-        )
-        cancel()
-        with rasterio.open(Path(folder, "a.tif")) as dataset:
-            levels = workload.grid.indices_of(workload.grid.cells_of(data[:200, :3]))[:, 0]
-            found = [
-                next(dataset.sample([point[:2]], int(level) + 1))[0]
-                for point, level in zip(data, levels)
-            ]
-    if np.corrcoef(found, data[:200, 3])[0, 1] < 0.9:
-        raise SystemExit("Wrong result: the map does not follow its data.")
-    notes = [
-        note
-        for note in task.notes + task.warnings
-        if "% of the standard" in note or "is exact" in note
-    ]
+
+def measure(workload: Workload, folder: Path) -> dict[str, float]:
+    """One run into result.tif, after a small one that loads the compiled code."""
+    small = replace(workload, shape=(20,) * len(workload.shape), count=50, realizations=3)
+    run_engine(small, draw_survey(small), Task(on_warning=ignore))
+
+    survey = Survey.load(folder)
+    cancel = Watch()
+    progress = Watch()
+    task = Task(2, is_canceled=cancel, on_progress=progress, on_warning=ignore)
+    start = time.perf_counter()
+    run_engine(workload, survey, task, folder / "result.tif")
+    seconds = time.perf_counter() - start
+    cancel()
+    progress()
     return {
         "seconds": seconds,
-        "gigabytes": peak / 1e3,
+        "gigabytes": peak_megabytes() / 1e3,
         "cancel": cancel.longest,
         "progress": progress.longest,
-        "note": " ".join(notes),
+        "error": logged_error(task.notes + task.warnings),
     }
+
+
+def logged_error(messages: list[str]) -> float:
+    """GeoSim's own figure for its kriging error. Without one the run ends, rather than show 0."""
+    log = " ".join(messages)
+    found = re.search(r"(\S+) % of the standard", log)
+    if found:
+        return float(found[1])
+    if "is exact" in log:
+        return 0.0
+    raise SystemExit("The log does not state the kriging error.")
+
+
+def check_file(workload: Workload, survey: Survey, path: Path) -> list[checks.Finding]:
+    """Of many realizations, the first and the last are read."""
+    levels = math.prod(workload.shape[:-2])
+    numbers = sorted({0, workload.realizations - 1})
+    bands = [number * levels + level + 1 for number in numbers for level in range(levels)]
+    with rasterio.open(path) as dataset:
+        maps = dataset.read(bands).reshape(-1, *workload.shape)
+    return checks.check(replace(workload, realizations=len(numbers)), survey, maps)
+
+
+def run_case(number: int) -> tuple[dict[str, float], checks.Finding]:
+    """A case's figures, and its finding that is nearest to the limit."""
+    workload = CASES[number]
+    survey = draw_survey(workload)
+    with tempfile.TemporaryDirectory() as folder:
+        survey.save(Path(folder))
+        output = subprocess.check_output([sys.executable, __file__, str(number), folder])
+        findings = check_file(workload, survey, Path(folder, "result.tif"))
+    checks.require(findings)
+    return json.loads(output), checks.worst(findings)
 
 
 def main() -> None:
     rows = []
-    for number, (title, *_) in enumerate(CASES):
-        found = json.loads(subprocess.check_output([sys.executable, __file__, str(number)]))
-        error = re.search(r"(\S+) % of the standard", found["note"])
-        figures = [
-            f"{found[key]:.{digits}f}"
-            for key, digits in (("seconds", 1), ("gigabytes", 2), ("cancel", 1), ("progress", 1))
-        ]
-        rows.append([title, *figures, f"{float(error[1]) if error else 0:.2f}"])
+    for number, workload in enumerate(CASES):
+        figures, finding = run_case(number)
+        cells = [format(figures[key], style) for key, _, style in COLUMNS]
+        rows.append([workload.title, *cells, str(finding)])
         print(rows[-1], flush=True)
-    header = [
-        "Job",
-        "Seconds",
-        "Peak GB",
-        "Longest wait for a cancel (s)",
-        "for progress (s)",
-        "Kriging error found (%)",
-    ]
-    fill("performance.md", "scale", table(header, rows))
+        if workload is LARGEST:
+            sentence = (
+                "On two cores, two conditional realizations of 10,000 x 10,000 cells take "
+                f"{figures['seconds']:.0f} s and {figures['gigabytes']:.1f} GB."
+            )
+            fill(README, "largest", sentence)
+    headings = [heading for _, heading, _ in COLUMNS]
+    fill("performance.md", "scale", table(["Job", *headings, "Nearest to its limit"], rows))
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(int(sys.argv[1]))))
+    print(json.dumps(measure(CASES[int(sys.argv[1])], Path(sys.argv[2]))))
