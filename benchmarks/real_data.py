@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import checks
 import numpy as np
 import pandas as pd
 from page import best_time, fill, table
@@ -43,14 +44,9 @@ def walker_lake() -> None:
         return Points({**dict(zip("xy", WALKER.centers(cells).T)), "V": truth.ravel()[cells]}, "V")
 
     draws = np.array([measure(random_cells(seed)) for seed in range(10)])
+    ranges = [f"{column.min():.1f} to {column.max():.1f}" for column in draws.T]
     rows = [
-        [
-            "500 random cells: range of ten draws",
-            *(
-                f"{low:.1f} to {high:.1f}"
-                for low, high in zip(draws.min(axis=0), draws.max(axis=0))
-            ),
-        ],
+        ["500 random cells: range of ten draws", *ranges],
         ["The 470 clustered samples", *(f"{each:.1f}" for each in measure(clustered))],
     ]
     header = [
@@ -62,12 +58,8 @@ def walker_lake() -> None:
     ]
     meuse = pd.read_csv(SHARED / "data/meuse.csv")
     result = engine.cross_validate(Points(meuse.assign(zinc=np.log(meuse.zinc)), "zinc"))
-    fill(
-        "accuracy.md",
-        "data",
-        f"{table(header, rows)}\n\nOn Meuse, log zinc has a leave-one-out RMSE of "
-        f"{result.rmse:.3f}.",
-    )
+    sentence = f"On Meuse, log zinc has a leave-one-out RMSE of {result.rmse:.3f}."
+    fill("accuracy.md", "data", f"{table(header, rows)}\n\n{sentence}")
 
 
 def annealing() -> None:
@@ -78,14 +70,14 @@ def annealing() -> None:
     distances = np.arange(1, 20, 2)
     target = ExperimentalVariogram(distances, 1 - 0.8 * np.exp(-distances / 5), np.full(10, 1000))
     bands = Bands.spaced(Ellipsoid((1, 1, 1)), 10, 10, power=1)
+    fitting = KernelFitting()
 
-    def fit() -> None:
+    def fit() -> np.ndarray:
         forms = covariance_forms(bands, offsets, lags, np.ones(len(lags)), Task(1))
-        kernels = KernelFitting().anneal(bands, forms, target, 1, Task(1))
-        if np.abs(kernels.fitted.mean(axis=0) / target.gamma - 1).max() > 0.05:
-            raise SystemExit("Wrong result: the kernels miss their target.")
+        return fitting.anneal(bands, forms, target, 1, Task(1)).weights
 
-    noise, ones = np.random.default_rng(0).standard_normal((41, 41, 41)), np.ones((21, 21, 21))
+    noise = np.random.default_rng(0).standard_normal((41, 41, 41))
+    ones = np.ones((21, 21, 21))
     pairs = np.bincount(lags + 1, signal.correlate(ones, ones).ravel())
 
     def plain_step() -> np.ndarray:
@@ -94,12 +86,16 @@ def annealing() -> None:
         sums = signal.correlate(field**2, ones) - signal.correlate(field, field)
         return np.bincount(lags + 1, sums.ravel()) / pairs
 
-    whole, step = best_time(fit), best_time(plain_step, 20)
+    kernels = [bands.array(weights) for weights in fit()]
+    checks.require(checks.of_kernels(kernels, offsets, lags, target.gamma))
+    # A step is so short that the best of a few runs would overstate it.
+    whole = best_time(fit, 20)
+    step = best_time(plain_step, 20)
+    ratio = step * fitting.count * fitting.iterations / whole
     text = (
-        f"30 kernels of 6,000 steps each take {whole:.2f} s on one thread, matrices included. A "
-        "step that "
-        f"convolves and measures anew takes {1000 * step:.1f} ms, which is "
-        f"{step * 180_000 / whole:,.0f} times as long."
+        f"{fitting.count} kernels of {fitting.iterations:,} steps each take {whole:.2f} s on one "
+        f"thread, matrices included. A step that convolves and measures anew takes "
+        f"{1000 * step:.1f} ms, which is {ratio:,.0f} times as long."
     )
     fill("performance.md", "annealing", text)
 
