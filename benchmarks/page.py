@@ -6,10 +6,6 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from timing import best_time
-
-__all__ = ["DOCS", "README", "best_time", "fill", "table"]
-
 DOCS = Path(__file__).parents[1] / "docs"
 README = DOCS.parent / "README.md"
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from page import DOCS, best_time, fill, table
+from page import DOCS, fill, table
+from timing import best_time
 
 from geosim.engine import Grid, Gsgs, Sgs, Task, covariance_error, neighborhood_size, simulate
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 import checks
 import numpy as np
 import pandas as pd
-from page import best_time, fill, table
+from page import fill, table
 from scipy import signal
+from timing import best_time
 from workloads import SHARED
 
 from geosim import engine

@@ -8,7 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from page import best_time, fill, table
+from page import fill, table
+from timing import best_time
 
 ROOT = Path(__file__).parents[1]
 LOAD = """
