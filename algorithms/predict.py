@@ -49,10 +49,12 @@ class Predict(Algorithm):
         if file is None:
             features = Features(run, p.TARGETS)
             are_polygons = features.kind == QgsWkbTypes.GeometryType.PolygonGeometry
-            result = _predict(run, features.polygons() if are_polygons else features.table())
+            result = _predict(
+                run, features.polygons() if are_polygons else features.table(keep=True)
+            )
             written = write_features(run, p.PREDICTIONS, result.columns, features)
         else:
-            result = _predict(run, engine.Points(file.path, (), layer=file.sheet))
+            result = _predict(run, engine.Points(file.path, layer=file.sheet))
             table = result.to_table()
             written = write_points(
                 run, p.PREDICTIONS, table.columns, result.centers, result.crs, result.is_3d

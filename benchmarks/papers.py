@@ -151,12 +151,9 @@ def costs() -> None:
             points = []
             for neighbors in (12, 20, 32, 52):
                 path = label.split()[-1]
+                grouping = "blocks" if "blocks" in label else "multigrid"
                 method = (
-                    Sgs(neighbors, path)
-                    if index < 3
-                    else Gsgs(
-                        neighbors, path, grouping="blocks" if "blocks" in label else "multigrid"
-                    )
+                    Sgs(neighbors, path) if index < 3 else Gsgs(neighbors, path, grouping=grouping)
                 )
                 points.append((seconds(method, 500, 32, 1), sfn(method, columns=480)))
                 both.annotate(

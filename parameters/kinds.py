@@ -73,6 +73,10 @@ class OptionalNumbers(Parameter[Optional[Sequence[float]]]):
     """A list of numbers that may be left out."""
 
 
+class Unchosen(str):
+    """A default that can be told from the same word, chosen by the user."""
+
+
 @dataclass(frozen=True)
 class Choice(Parameter[str]):
     options: tuple[str, ...] = ()

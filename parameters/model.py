@@ -12,6 +12,7 @@ from .kinds import (
     OptionalNumbers,
     Rasters,
     Text,
+    Unchosen,
 )
 
 _FORMULA = "A formula such as 0.1 nugget + 0.9 spherical(500), with ranges in map units."
@@ -34,7 +35,7 @@ TRANSFORM = Choice(
     "TRANSFORM",
     "Transform",
     "Normal scores suit any histogram. Results are always in the data's units.",
-    "normal-score",
+    Unchosen("normal-score"),
     options=("normal-score", "log", "none"),
 )
 KRIGING_TRANSFORM = TRANSFORM.but(default="none")

@@ -211,6 +211,7 @@ def test_known_values_validate_and_the_intervals_hold(tmp_path, task):
     values = draw_field(MODEL, places)
     targets = pd.DataFrame({"x": places[300:, 0], "y": places[300:, 1], "truth": values[300:]})
     targets.loc[:4, "truth"] = np.nan
+    targets.index += 500
     result = predict(
         (places[:300], values[:300]),
         targets,
@@ -227,7 +228,13 @@ def test_known_values_validate_and_the_intervals_hold(tmp_path, task):
     assert result.validation.coverage() == pytest.approx(inside)
     assert inside == pytest.approx(0.9, abs=0.04)  # four standard errors of independent targets
     assert f"hold {100 * inside:.0f} % of the known" in (tmp_path / "a.html").read_text("utf-8")
+    pd.testing.assert_index_equal(result.validation.to_frame().index, targets.index)
     assert predict(SURVEY, TARGETS, variogram=MODEL).rmse is None
+
+
+def test_a_tuple_of_arrays_is_x_and_y():
+    result = predict(SURVEY, tuple(TARGETS[:2].T), variogram=MODEL)
+    approx(result.centers[:, :2], TARGETS[:2])
 
 
 def test_under_a_transform_coverage_is_that_of_the_skewed_interval():
@@ -247,6 +254,9 @@ def test_validating_on_the_samples_themselves_is_warned_of(tmp_path, task):
     )
     assert result.rmse < 1e-9
     assert said(task.warnings, "60 of the 60", "flatters")
+    other = VALUES + (np.arange(60) < 15)
+    missed = predict(SURVEY, Points(PLACES, other), variogram=MODEL, task=task)
+    assert missed.validation.coverage() == 0.75
 
 
 def test_the_frame_keeps_the_targets_index_columns_and_crs(task):
@@ -297,6 +307,7 @@ def test_targets_beyond_a_covariate_or_the_range_are_counted(tmp_path, task):
         (TARGETS, {"target_field": "zinc"}, "no field 'zinc'"),
         (TARGETS, {"target_field": [1, 2]}, "one for each of the 25"),
         (TARGETS, {"target_field": -np.ones(25), "distribution": Distribution("log")}, "above 0"),
+        (SHAPES["ring"], {"target_z_field": "bench"}, "no one elevation"),
         (42, {}, "holds no points"),
     ],
 )

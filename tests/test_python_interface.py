@@ -12,12 +12,13 @@ import pandas as pd
 import pytest
 from interface import engine_classes_in
 from shapely import geometry
-from support import points_of, problem_for, read, small_survey
+from support import points_of, problem_for, read, said, small_survey
 
 from geosim import engine
 from geosim.engine import (
     Area,
     CellStatistics,
+    Distribution,
     GeoSimError,
     Points,
     Samples,
@@ -50,6 +51,7 @@ CALLABLE = [each for each in PUBLIC if not (inspect.isclass(each) and issubclass
         np.c_[PLACES, VALUES],
         FRAME,
         Points(PLACES, VALUES),
+        Points({**FRAME, "unit": "ppm", "notes": [1, 2]}, "zinc"),
         Points(FRAME.to_records(), "zinc"),
         Points(np.r_[PLACES, [[5, 5]]], np.ma.masked_equal(np.r_[VALUES, -1], -1)),
         Samples(np.r_[PLACES, PLACES[:2]], np.r_[VALUES, VALUES[0], np.nan]),
@@ -71,11 +73,42 @@ def test_every_form_of_points_gives_the_same_map(points, task):
         ((FRAME.assign(lead=1),), "Say which field"),
         ((Points({"x": [1, 2], "y": [1], "v": [1]}, "v"),), "differ in length"),
         ((None, AREA), "Give a point layer"),
+        ((FRAME.x, FRAME.y, FRAME.zinc), r"\(xy, values\)"),
+        (((FRAME[["x", "y"]][::-1], FRAME.zinc),), "another index"),
     ],
 )
 def test_other_forms_are_explained(arguments, message):
     with pytest.raises(GeoSimError, match=message):
         krige(*arguments, variogram=MODEL)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"neighborhood": "moving"}, r"like Neighborhood\("),
+        ({"variogram": 5}, r"fit_variogram\(points\).model"),
+        ({"method": "simple", "distribution": Distribution(mean=278)}, "transform to 'none'"),
+    ],
+)
+def test_settings_of_the_wrong_kind_are_explained(settings, message, task):
+    with pytest.raises(GeoSimError, match=message):
+        krige(FRAME, AREA, **settings, task=task)
+
+
+def test_a_variogram_in_other_units_is_warned_of(task):
+    krige((PLACES, 300 * VALUES), AREA, variogram=MODEL, task=task)
+    assert said(task.warnings, "times as much as the variogram")
+
+
+def test_classes_keep_their_order_as_samples_and_come_as_a_series():
+    names, codes = ("sand", "NA", "clay"), np.digitize(VALUES, [0.7, 1.3])
+    method = Sis(proportions=[7, 2, 1])
+    result = simulate(Samples(PLACES, codes, classes=names), Area(2), method, variogram="1 exp(9)")
+    assert result.classes == dict(enumerate(names, 1))
+    assert np.mean(result.values == 1) == pytest.approx(0.7, abs=0.03)
+    rocks = pd.Series(np.array(["sand", "peat", "clay"])[codes])
+    result = simulate((FRAME[["x", "y"]], rocks), AREA, Sis(), variogram=MODEL)
+    assert list(result.classes.values()) == ["clay", "peat", "sand"]
 
 
 def test_cross_validation_keeps_the_rows_and_index_of_the_input(task):

@@ -209,6 +209,65 @@ def test_predictions_keep_the_targets_features_and_fields(core, run):
         run("predict", **settings, TARGETS=lines, OUTPUT="l.gpkg")
 
 
+def test_results_stay_with_their_features_where_the_source_has_no_order(core, run):
+    rows = [(f"Point(50{500 + 90 * n:04} 5700700)", str(n)) for n in range(12)]
+    layer = memory_layer(core, "Point", rows)
+    query = f"?query=select v, geometry from {layer.id()} order by random()"
+    settings = {"INPUT": SAMPLES, "FIELD": "zinc", "VARIOGRAM": "1 spherical(500)"}
+    found = []
+    for targets in (layer, core.QgsVectorLayer(query, "shuffled", "virtual")):
+        output = run("predict", **settings, TARGETS=targets, OUTPUT="TEMPORARY_OUTPUT")["OUTPUT"]
+        found.append({feature["v"]: feature["predicted"] for feature in output.getFeatures()})
+    assert len(found[0]) == 12
+    assert found[1] == pytest.approx(found[0])
+
+
+def test_a_geopackage_takes_a_new_layer_but_keeps_the_input(core, run):
+    path = run("importpoints", INPUT=SAMPLES, CRS="EPSG:32631", OUTPUT="samples.gpkg")["OUTPUT"]
+    import processing
+
+    def predict_into(table):
+        settings = {"INPUT": path, "FIELD": "zinc", "TARGETS": PARCELS, "VARIOGRAM": "7e4 sph(400)"}
+        output = f"ogr:dbname='{path}' table=\"{table}\" (geom)"
+        processing.run("geosim:predict", settings | {"OUTPUT": output})
+
+    with pytest.raises(core.QgsProcessingException, match="also an input"):
+        predict_into("Samples")
+    predict_into("means")
+    assert len(geopandas.read_file(path, layer="samples")) == 220
+    assert geopandas.read_file(path, layer="means").stddev.gt(0).all()
+
+
+def test_repeated_or_unsorted_ids_keep_their_order_in_a_geopackage(core, run):
+    layer = core.QgsVectorLayer("Point?crs=EPSG:32631&field=fid:integer", "ids", "memory")
+    for number in (7, 2, 7):
+        feature = core.QgsFeature(layer.fields())
+        feature.setGeometry(core.QgsGeometry.fromWkt(f"Point(500{number}00 5700700)"))
+        feature.setAttributes([number])
+        layer.dataProvider().addFeature(feature)
+    settings = {"INPUT": SAMPLES, "FIELD": "zinc", "VARIOGRAM": "7e4 sph(400)", "OUTPUT": "o.gpkg"}
+    assert list(geopandas.read_file(run("predict", TARGETS=layer, **settings)["OUTPUT"]).fid) == [
+        7,
+        2,
+        7,
+    ]
+
+
+def test_an_elevation_field_is_found_in_any_case_of_letters(run):
+    layer = run("importpoints", INPUT=str(shared("reference/aniso3d_data.csv")), OUTPUT="p.gpkg")
+    settings = {
+        "FIELD": "value",
+        "Z_FIELD": "Z",
+        "VARIOGRAM": "1 spherical(50)",
+        "OUTPUT": "o.gpkg",
+    }
+    points = layer["OUTPUT"]
+    assert (
+        run("predict", INPUT=points, TARGETS=points, TARGET_FIELD="value", **settings)["RMSE"]
+        < 1e-9
+    )
+
+
 def test_dialogs_have_the_defaults_of_the_engine(core):
     """For each argument of a call that has a key's name."""
     calls = {
@@ -225,7 +284,7 @@ def test_dialogs_have_the_defaults_of_the_engine(core):
         }
         for public in publics:
             arguments = inspect.signature(public).parameters
-            shared_keys = set(shown) & set(arguments) - {"neighborhood"}  # there, a whole class
+            shared_keys = set(shown) & set(arguments) - {"neighborhood", "variogram"}
             assert len(shared_keys) >= 3
             assert {key: arguments[key].default for key in shared_keys} == {
                 key: shown[key] for key in shared_keys

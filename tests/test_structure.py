@@ -22,7 +22,8 @@ def imports(path):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             package = path.relative_to(ROOT).parts[: -node.level] if node.level else ()
-            yield ".".join([*package, *filter(None, [node.module])])
+            module = ".".join([*package, *filter(None, [node.module])])
+            yield from (f"{module}.{alias.name}".lstrip(".") for alias in node.names)
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -61,7 +62,8 @@ def test_only_the_pipeline_takes_the_steps_to_a_model(step):
 
 
 def test_the_simulation_job_knows_no_method_by_name():
-    assert not [name for name in imports(ROOT / "engine/jobs/simulate.py") if ".methods." in name]
+    used = {name for name in imports(ROOT / "engine/jobs/simulate.py") if ".methods" in name}
+    assert used == {"engine.simulation.methods.DEFAULT_METHOD"}
 
 
 def test_parameters_need_no_package_and_none_hides_another():
@@ -94,7 +96,8 @@ def test_algorithms_use_only_public_names_and_load_without_the_engine():
     }
     assert {"simulate", "krige"} <= used <= set(engine.__all__)
     heavy = ("engine", "numpy", "scipy", "numba", "rasterio", "matplotlib", "geopandas")
-    assert not [name for path in QGIS_SIDE for name in imports(path) if name.startswith(heavy)]
+    eager = [path for path in QGIS_SIDE if path.name != "lazy_engine.py"]
+    assert not [name for path in eager for name in imports(path) if name.startswith(heavy)]
 
 
 # Names that QGIS 4 or Qt6 dropped, and names that QGIS 3.22 lacks.

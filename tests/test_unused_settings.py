@@ -99,6 +99,11 @@ def test_kriging_names_what_it_does_not_use(settings, word, task):
 def test_what_is_unused_only_with_some_inputs_is_named_too(task):
     simulate(None, Grid(5, 5), variogram=MODEL, distribution=Distribution("log"), task=task)
     assert said(task.warnings, "without data", "transform")
+    simulate((PLACES, VALUES), AREA, Sis(), variogram=MODEL, distribution=Distribution(), task=task)
+    assert not said(task.warnings, "Indicator", "transform")
+    chosen = Distribution("normal-score")
+    simulate((PLACES, VALUES), AREA, Sis(), variogram=MODEL, distribution=chosen, task=task)
+    assert said(task.warnings, "Indicator", "transform")
     simulate((PLACES, VALUES > 1), AREA, Sis(thresholds=[0.5]), variogram=MODEL, task=task)
     assert said(task.warnings, "classes take no thresholds")
     quick = KernelFitting(count=1, iterations=10)

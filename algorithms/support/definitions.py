@@ -79,7 +79,7 @@ def _of_its_kind(parameter: p.Parameter[Any]) -> Any:
     if isinstance(parameter, p.Choice):
         options = list(parameter.options)
         return QgsProcessingParameterEnum(
-            *named, options, defaultValue=parameter.default, usesStaticStrings=True
+            *named, options, defaultValue=str(parameter.default), usesStaticStrings=True
         )
     if isinstance(parameter, p.Flag):
         return QgsProcessingParameterBoolean(*named, parameter.default)

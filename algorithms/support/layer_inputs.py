@@ -46,11 +46,15 @@ class Features:
             raise QgsProcessingException(
                 f"QGIS cannot open {parameter.key}, '{run[parameter]}'. Check the path."
             )
+        self._listed: list[QgsFeature] | None = None
         self.kind = QgsWkbTypes.geometryType(self.source.wkbType())
         self._crs, self._path = wkt_of(self.source.sourceCrs()), run.address(parameter).get("path")
 
     def __iter__(self) -> Iterator[QgsFeature]:
-        return self._fetch(QgsFeatureRequest())
+        """Always in the same order, which a database need not keep between two requests."""
+        if self._listed is None:
+            self._listed = list(self._fetch(QgsFeatureRequest()))
+        return iter(self._listed)
 
     def _fetch(self, request: QgsFeatureRequest) -> Iterator[QgsFeature]:
         for count, feature in enumerate(self.source.getFeatures(request)):
@@ -74,8 +78,11 @@ class Features:
         columns = {name: self._column(name) for name in self._named_fields()}
         return replace(engine.Polygons.from_geojson(shapes, self._crs, self._path), columns=columns)
 
-    def table(self) -> engine.Table:
-        """A record for each point, with the fields that the run names."""
+    def table(self, keep: bool = False) -> engine.Table:
+        """A record for each point, with the fields that the run names.
+
+        With `keep`, the features are kept whole, to be written again.
+        """
         if self.kind in (
             QgsWkbTypes.GeometryType.LineGeometry,
             QgsWkbTypes.GeometryType.PolygonGeometry,
@@ -91,7 +98,7 @@ class Features:
         indices = [self.source.fields().indexOf(name) for name in names]
         request = QgsFeatureRequest().setSubsetOfAttributes(indices)
         records, coordinates, features = [], [], []
-        for number, feature in enumerate(self._fetch(request)):
+        for number, feature in enumerate(self if keep else self._fetch(request)):
             record = [_plain(feature[index]) for index in indices]
             for place in _places(feature.geometry()):
                 records.append(record)
@@ -108,10 +115,10 @@ class Features:
                 names += filter(None, [self._run[parameter]])
             elif isinstance(parameter, p.Fields) and self._parameter.key == p.POINTS.key:
                 names += self._run[parameter]
-        # Targets take their elevation from a field that is named like the samples'.
-        z_field = self._run.if_offered(p.Z_FIELD)
-        if z_field and self.source.fields().lookupField(z_field) >= 0:
-            names.append(self.source.fields().field(z_field).name())
+        if self._parameter.key == p.TARGETS.key:  # whose elevations may be named like the samples'
+            fields, z_field = self.source.fields(), self._run[p.Z_FIELD]
+            if z_field and (index := fields.lookupField(z_field)) >= 0:
+                names.append(fields.at(index).name())
         return list(dict.fromkeys(names))
 
 

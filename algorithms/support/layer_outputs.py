@@ -38,6 +38,7 @@ class _Shapes(NamedTuple):
     kind: Any
     crs: QgsCoordinateReferenceSystem
     fields: QgsFields
+    has_sound_ids: bool = True  # whether a field 'fid', if any, can number the new features
 
 
 def write_table(run: Run, output: p.NewLayer, columns: Columns) -> dict[str, Any]:
@@ -66,8 +67,16 @@ def write_features(
     """The features with their own attributes, and then the columns."""
     source = features.source
     rows = ((feature.geometry(), feature.attributes()) for feature in features)
-    shapes = _Shapes(rows, source.wkbType(), source.sourceCrs(), source.fields())
+    shapes = _Shapes(
+        rows, source.wkbType(), source.sourceCrs(), source.fields(), _has_sound_ids(features)
+    )
     return _write(run, output, columns, shapes)
+
+
+def _has_sound_ids(features: Features) -> bool:
+    index = features.source.fields().lookupField("fid")
+    ids = [feature[index] for feature in features] if index >= 0 else []
+    return all(isinstance(each, int) for each in ids) and ids == sorted(set(ids))
 
 
 def new_field(name: str, is_text: bool = False) -> QgsField:
@@ -102,7 +111,7 @@ def _write(run: Run, output: p.NewLayer, columns: Columns, shapes: _Shapes) -> d
             if not sink.addFeature(feature):
                 raise QgsProcessingException(
                     f"{output.key} could not be written: {sink.lastError()}. Check that the disk "
-                    "is not full."
+                    "is not full, and that a field 'fid' has no repeats."
                 )
 
     arguments, suffix = (run.raw, output.key, run.context), Path(destination).suffix
@@ -121,7 +130,7 @@ def _write(run: Run, output: p.NewLayer, columns: Columns, shapes: _Shapes) -> d
             shapes.kind,
             shapes.crs,
             run.context.transformContext(),
-            _options(driver),
+            _options(driver, shapes),
         )
         try:
             if writer.hasError():
@@ -138,11 +147,14 @@ def _write(run: Run, output: p.NewLayer, columns: Columns, shapes: _Shapes) -> d
     return {output.key: path}
 
 
-def _options(driver: str) -> Any:
+def _options(driver: str, shapes: _Shapes) -> Any:
     options = QgsVectorFileWriter.SaveVectorOptions()
     options.driverName, options.fileEncoding = driver, "UTF-8"
     options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
     options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(driver)
+    if driver == "GPKG" and not shapes.has_sound_ids:  # it would refuse repeats, and sort the rest
+        others = [each for each in options.layerOptions if not each.startswith("FID=")]
+        options.layerOptions = [*others, "FID=feature_id"]
     return options
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import secrets
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +21,9 @@ from .lazy_engine import engine
 from .reading import read_value, whole_layer
 
 Value = TypeVar("Value")
+
+_TABLE_IN_A_FILE = re.compile(r"ogr:dbname='(?P<file>.+)' table=\"(?P<name>.+?)\"")
+_NO_FILE = re.compile(r"\w{2,}:|TEMPORARY_OUTPUT")  # a provider's address, and no drive letter
 
 
 class _Styler(QgsProcessingLayerPostProcessorInterface):
@@ -119,8 +123,10 @@ class Run:
     def _check_destinations(self) -> None:
         inputs = self._input_files()
         for parameter, path in self._destinations().items():
-            is_layer_file = isinstance(parameter, p.NewLayer) and os.path.isabs(path)
-            if is_layer_file and not os.access(os.path.dirname(path), os.W_OK):
+            if table := _TABLE_IN_A_FILE.match(path):
+                self._check_table(table["file"], table["name"])
+            is_layer_file = isinstance(parameter, p.NewLayer) and not _NO_FILE.match(path)
+            if is_layer_file and not os.access(os.path.dirname(os.path.abspath(path)), os.W_OK):
                 raise QgsProcessingException(
                     f"Cannot write to the folder of {path}. Choose one that exists and that you "
                     "may write to."
@@ -129,6 +135,19 @@ class Run:
                 raise QgsProcessingException(
                     f"The output {path} is also an input. Choose another file name."
                 )
+
+    def _check_table(self, file: str, name: str) -> None:
+        """A GeoPackage may take a new layer beside the inputs, but not in the place of one."""
+        for parameter in self.declared.values():
+            if isinstance(parameter, p.Layer) and self[parameter] and os.path.exists(file):
+                address = self.address(parameter)
+                path = address.get("path") or ""
+                if os.path.exists(path) and os.path.samefile(path, file):
+                    own = address.get("layerName") or _first_layer(self.layer(parameter))
+                    if own.lower() == name.lower():
+                        raise QgsProcessingException(
+                            f"The layer '{name}' of {file} is also an input. Choose another name."
+                        )
 
     def load_also(self, path: str, name: str) -> None:
         """Treat a further raster like the realizations: styled, and loaded if they are."""
@@ -147,3 +166,9 @@ class Run:
                 _Styler.alive.append(styler)
                 self.context.layerToLoadOnCompletionDetails(path).setPostProcessor(styler)
         return {parameter.key: path for parameter, path in destinations.items()}
+
+
+def _first_layer(layer: Any) -> str:
+    """The name of the layer that QGIS opens where a file is given without one."""
+    provider = layer.dataProvider()
+    return str(provider.subLayers()[0].split(provider.sublayerSeparator())[1])

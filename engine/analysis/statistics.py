@@ -55,6 +55,9 @@ class CellStatistics:
     thresholds: Sequence[float] = setting(p.THRESHOLDS)
 
     def __post_init__(self) -> None:
+        for name in ("statistics", "quantiles", "thresholds"):
+            if np.isscalar(getattr(self, name)):
+                object.__setattr__(self, name, (getattr(self, name),))
         for name in self.statistics:
             require_choice("statistic", name, STATISTICS)
         for quantile in self.quantiles:

@@ -22,7 +22,9 @@ def setting(parameter: p.Parameter[Any]) -> Any:
 
 def _parameters_of(owner: Any) -> dict[str, p.Parameter[Any]]:
     fields = dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else ()
-    return {each.name: each.metadata["parameter"] for each in fields if each.metadata}
+    return {
+        each.name: each.metadata["parameter"] for each in fields if "parameter" in each.metadata
+    }
 
 
 class Settings:

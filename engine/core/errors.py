@@ -15,6 +15,11 @@ class Canceled(Exception):
 
 
 def require_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if not isinstance(value, str):
+        raise GeoSimError(
+            f"The {name} must be one of {', '.join(choices)}, and no {type(value).__name__}. Check "
+            "the order of the arguments: coordinates and values go in together, as (xy, values)."
+        )
     if value not in choices:
         raise GeoSimError(f"Unknown {name} '{value}'. Choose one of: {', '.join(choices)}.")
 

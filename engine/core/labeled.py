@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,14 @@ def _optional(package: str) -> Any:
         return importlib.import_module(package)
     except ImportError:
         raise ImportError(f"This needs the package {package}: pip install {package}") from None
+
+
+def free_name(name: str, taken: Iterable[Any]) -> str:
+    """The name of a new column, changed if it would replace one in any case of letters."""
+    lowered = {str(each).lower() for each in taken}
+    while name.lower() in lowered:
+        name += "_2"
+    return name
 
 
 def as_frame(columns: Mapping[str, Any], index: Any = None) -> Any:
@@ -40,9 +48,6 @@ def as_dataset(
     if grid.crs:
         coordinates["spatial_ref"] = ((), 0, {"crs_wkt": grid.crs})
         own["grid_mapping"] = "spatial_ref"
-    variables = {
-        f"{name}_2" if name in coordinates else name: (axes, values, own)
-        for name, values in maps.items()
-    }
+    variables = {free_name(name, coordinates): (axes, values, own) for name, values in maps.items()}
     known = {name: value for name, value in attributes.items() if value is not None}
     return _optional("xarray").Dataset(variables, coordinates, known)

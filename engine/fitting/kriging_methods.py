@@ -53,6 +53,11 @@ def fit_for_kriging(
         task.warn(
             f"The known mean is not used: {method} kriging estimates it. Choose simple kriging."
         )
+    if isinstance(distribution.transform, p.Unchosen):
+        task.warn(
+            "A Distribution takes normal scores unless it is told otherwise, so these are kriged. "
+            "For plain kriging, write Distribution('none', ...)."
+        )
     takes_data_mean = method == "bayesian" or (method == "simple" and distribution.mean is None)
     if not (takes_data_mean or distribution.transform == "normal-score"):
         distribution = replace(distribution, decluster=False)

@@ -25,7 +25,7 @@ from ..models.formula import parse_variogram
 from ..models.transforms import Distribution, NormalScores, Transform
 from .joint_selection import fit_coregionalization
 from .selection import Fitting, choose_variogram
-from .stability import stable_on_data, stable_on_grid, warn_if_unstructured
+from .stability import stable_on_data, stable_on_grid, warn_if_out_of_scale, warn_if_unstructured
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,6 +165,8 @@ def fit_field(
         model = parse_variogram(variogram)
         if scores.are_standard:
             model = _with_unit_sill(model, task)
+        elif sill is None:
+            warn_if_out_of_scale(model, scores.residuals, task)
         task.info(f"Given {subject}: {model}")
     else:
         sill = 1.0 if scores.are_standard else sill

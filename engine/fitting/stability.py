@@ -13,6 +13,7 @@ from ..core.task import Task
 from ..kriging.small_systems import conditionals
 from ..models.covariance import CovarianceModel
 
+_OUT_OF_SCALE = 20  # a ratio of variances that chance does not explain
 _SINGULAR = 1e-6  # a kriging variance, over the sill, below which rounding errors take over
 
 
@@ -87,4 +88,19 @@ def warn_if_unstructured(
             f"The range of the {subject} ({model.range:g}) is below the cell size "
             f"({grid.cell_width:g}), so cells are unrelated. Use smaller cells, and check the "
             "units of the range."
+        )
+
+
+def warn_if_out_of_scale(model: CovarianceModel, residuals: Samples, task: Task) -> None:
+    """Such as a formula of normal scores that is given for the values themselves."""
+    few = residuals.thinned(200)
+    if len(few) < 10 or not np.ptp(few.values):
+        return
+    expected = model.sill - model.matrix(few.points, few.points).mean() + few.error_variances.mean()
+    ratio = few.values.var() / expected
+    if not 1 / _OUT_OF_SCALE < ratio < _OUT_OF_SCALE:
+        task.warn(
+            f"The data vary {ratio:.2g} times as much as the variogram implies, so the stated "
+            "uncertainty is far off. Check that the formula is in the data's units, or set the "
+            "transform that it was fitted with."
         )

@@ -20,6 +20,7 @@ from ..kriging.leave_out import predict_left_out
 from ..kriging.neighborhoods import Neighborhood
 from .pipeline import FittedField
 
+_SAME_VALUE = 1e-3  # standard deviations: the precision of a table of normal scores
 _RATIOS_ABOUT_RIGHT = (0.7, 1.4)  # of the mean squared error to the stated variance
 
 
@@ -59,6 +60,9 @@ class Validation:
             "z_score": self.z_scores,
         }
 
+    def __str__(self) -> str:
+        return f"RMSE {self.rmse:.5g}, MAE {self.mae:.5g}. {self.verdict}"
+
     def to_frame(self) -> Any:
         """The `columns` as a pandas DataFrame, with the input's index."""
         return as_frame(self.columns, self.index)
@@ -78,12 +82,6 @@ class Validation:
         return measured.predicted - measured.observed
 
     @property
-    def _known_z(self) -> np.ndarray:
-        """A value that is predicted exactly, from a sample at its place, has no z-score."""
-        z_scores = (self.distinct or self).z_scores
-        return z_scores[~np.isnan(z_scores)]
-
-    @property
     def bias(self) -> float:
         return float(np.mean(self._errors))
 
@@ -97,18 +95,22 @@ class Validation:
 
     @property
     def mean_squared_z(self) -> float:
-        return _mean(self._known_z**2)
+        """Of those that are finite: a sample at a target's place may be wrong with no variance."""
+        z_scores = (self.distinct or self).z_scores
+        finite = z_scores[np.isfinite(z_scores)]
+        return float(np.mean(finite**2)) if len(finite) else math.nan
 
     def coverage(self, level: float = 0.9) -> float:
         """The share of the known values inside their central interval of this probability."""
-        return _mean(np.abs(self._known_z) <= ndtri((1 + level) / 2))
+        require_between("level, as a fraction such as 0.9,", level, 0, 1)
+        return float(np.mean(np.abs((self.distinct or self).z_scores) <= ndtri((1 + level) / 2)))
 
     @property
     def verdict(self) -> str:
         variance = (self.distinct or self).observed.var()
         explained = max(0.0, 1 - self.rmse**2 / variance) if variance else 0.0
         text = f"The predictions explain {100 * explained:.0f} % of the variance."
-        if not len(self._known_z):
+        if math.isnan(self.mean_squared_z):
             return text
         size = "about right"
         if self.mean_squared_z < _RATIOS_ABOUT_RIGHT[0]:
@@ -119,10 +121,6 @@ class Validation:
             f"{text} Their stated uncertainty is {size}: the 90 % intervals hold "
             f"{100 * self.coverage():.0f} % of the known values."
         )
-
-
-def _mean(values: np.ndarray) -> float:
-    return float(np.mean(values)) if len(values) else math.nan
 
 
 def cross_validation(
@@ -146,7 +144,12 @@ def cross_validation(
 
 
 def validation_at_targets(
-    field: FittedField, known: Samples, mean: np.ndarray, variance: np.ndarray, task: Task
+    field: FittedField,
+    known: Samples,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    index: Any,
+    task: Task,
 ) -> Validation:
     """Kriged means and variances, before any back-transform, against values that may be missing."""
     is_compared = np.isfinite(known.values) & np.isfinite(mean)
@@ -160,11 +163,14 @@ def validation_at_targets(
     if exact := np.count_nonzero(variance == 0):
         task.warn(
             f"{exact:,} of the {len(compared):,} compared targets lie on a sample and simply get "
-            "its value, which flatters the errors. Validate with other places, or cross-validate."
+            "its value, with a standard deviation of 0. That flatters the errors, or misses "
+            "any other value. Validate with other places, or cross-validate."
         )
     errors = field.scores.transform.apply(compared.values) - mean
-    z_scores = errors / np.sqrt(np.where(variance > 0, variance, np.nan))
+    is_exact, z_scores = variance == 0, errors / np.sqrt(np.where(variance > 0, variance, 1))
     field.scores.to_data_units(mean, variance, task)
+    is_met = np.abs(compared.values - mean) <= _SAME_VALUE * field.scores.samples.values.std()
+    z_scores[is_exact] = np.where(is_met, 0, np.copysign(np.inf, errors))[is_exact]
     validation = Validation(compared, mean, variance, z_scores, str(field.model))
-    task.info(f"RMSE {validation.rmse:.5g}, MAE {validation.mae:.5g}. {validation.verdict}")
-    return validation.for_rows(known, np.where(is_compared, np.cumsum(is_compared) - 1, -1), None)
+    task.info(str(validation))
+    return validation.for_rows(known, np.where(is_compared, np.cumsum(is_compared) - 1, -1), index)

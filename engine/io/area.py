@@ -217,15 +217,23 @@ def _with_levels(grid: Grid, request: Area, fields: Sequence[Samples], task: Tas
     check(p.Z_SIZE, request.z_size)
     if not fields and (request.z_min is None or request.z_max is None):
         raise GeoSimError("A 3-D grid without points needs its lowest and highest elevation.")
-    heights = np.concatenate([[], *(each.points[:, 2] for each in fields)])
-    bottom = heights.min() if request.z_min is None else request.z_min
-    top = heights.max() if request.z_max is None else request.z_max
-    if not -math.inf < bottom <= top < math.inf:
-        raise GeoSimError(f"The lowest elevation ({bottom:g}) must be below the highest ({top:g}).")
+    bottom, top = elevations_between(request.z_min, request.z_max, fields)
     levels = _count(top - bottom, request.z_size)
     if top == bottom:  # one level, centered on the points
         bottom -= request.z_size / 2
     return replace(grid, levels=levels, bottom=float(bottom), cell_depth=request.z_size)
+
+
+def elevations_between(
+    z_min: float | None, z_max: float | None, fields: Sequence[Samples]
+) -> tuple[float, float]:
+    """The lowest and highest elevation. Those that are not given are the samples'."""
+    heights = np.concatenate([[], *(each.points[:, 2] for each in fields)])
+    bottom = heights.min() if z_min is None else z_min
+    top = heights.max() if z_max is None else z_max
+    if not -math.inf < bottom <= top < math.inf:
+        raise GeoSimError(f"The lowest elevation ({bottom:g}) must be below the highest ({top:g}).")
+    return bottom, top
 
 
 def _require_overlap(samples: Samples, grid: Grid, task: Task) -> None:

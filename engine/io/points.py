@@ -11,9 +11,10 @@ import numpy as np
 from ... import parameters as p
 from ..core.arguments import documented
 from ..core.errors import GeoSimError
+from ..core.labeled import free_name
 from ..core.samples import Samples
 from ..core.task import Task
-from .arrays import as_column, as_numbers, is_plain_array, table_of_coordinates
+from .arrays import as_column, as_numbers, is_plain_array, is_series, table_of_coordinates
 from .table import Table, usual_name
 from .vectors import as_table
 
@@ -21,7 +22,8 @@ from .vectors import as_table
 @documented(
     source="A path, a GeoDataFrame, a DataFrame, a dictionary of columns, a `Table`, or an array "
     "with a row of x, y and perhaps z for each point.",
-    field="The name of the values' field, several names for cosimulation, or an array of values.",
+    field="The name of the values' field, several names for cosimulation, or an array of values. "
+    "Default: the only field besides the coordinates.",
     nodata=p.NODATA_VALUE,
     x_field=p.X_FIELD,
     y_field=p.Y_FIELD,
@@ -38,7 +40,7 @@ class Points:
     """Where the hard data are, and how to read them."""
 
     source: Any
-    field: str | Sequence[str] | np.ndarray
+    field: str | Sequence[str] | np.ndarray = ()
     nodata: float | None = None
     x_field: str | None = None
     y_field: str | None = None
@@ -66,17 +68,18 @@ def as_points(given: Any, task: Task) -> Points:
         given = Points(*given)
     elif isinstance(given, tuple) and len(given) in (3, 4):
         given = Points(as_numbers(given[:-1], "The coordinates").T, given[-1])
-    elif is_plain_array(given):
-        given = Points(given, "value")
     elif not isinstance(given, Points):
-        table = as_table(given, None, task)
-        return Points(table, _only_field(table))
+        given = Points(given)
 
+    has_field = np.isscalar(given.field) or len(given.field)
     if is_plain_array(given.source):
-        return _of_arrays(given)
-    if np.ndim(given.field) == 0:  # a DataFrame's columns may be numbered
+        return _of_arrays(given if has_field else replace(given, field="value"))
+    if not has_field:
+        table = as_table(given.source, given.layer, task)
+        return replace(given, source=table, field=_only_field(table))
+    if np.isscalar(given.field):  # a DataFrame's columns may be numbered
         return replace(given, field=str(given.field))
-    if all(isinstance(name, str) for name in given.field):
+    if not is_series(given.field) and all(isinstance(name, str) for name in given.field):
         return given
     return _with_values(given, as_table(given.source, given.layer, task), given.field)
 
@@ -98,13 +101,14 @@ def _of_arrays(points: Points) -> Points:
 
 def _with_values(points: Points, table: Table, values: Any, name: str | None = None) -> Points:
     """A pandas Series brings its name and index."""
-    index = values.index if table.index is None and hasattr(values, "iloc") else table.index
-    column = as_column(values, table.feature_count, "The values")
+    index = values.index if table.index is None and is_series(values) else table.index
+    features = table.by_feature()
+    column = as_column(values, features.count, features.index, "The values")
     if table.features is not None:
         column = column[table.features]
     name = name or str(getattr(values, "name", None) or "value")
-    if name in table.columns and not np.array_equal(table.columns[name], column):
-        name += "_2"
+    if not np.array_equal(table.columns.get(name, ()), column):
+        name = free_name(name, table.columns)
     source = replace(table, columns={**table.columns, name: column}, index=index)
     return replace(points, source=source, field=name)
 
@@ -112,8 +116,6 @@ def _with_values(points: Points, table: Table, values: Any, name: str | None = N
 def _of_samples(samples: Samples) -> Points:
     name = samples.name
     columns: dict[str, Any] = {name: samples.values, f"z of {name}": samples.points[:, 2]}
-    if samples.classes is not None:
-        columns[name] = np.array(samples.classes, object)[samples.values.astype(int)]
     if samples.weights is not None:
         columns[f"weight of {name}"] = samples.weights
     if samples.errors is not None:
@@ -125,7 +127,7 @@ def _of_samples(samples: Samples) -> Points:
         weight_field=None if samples.weights is None else f"weight of {name}",
         error_field=None if samples.errors is None else f"error of {name}",
         crs=samples.crs,
-        categorical=None if samples.classes is None else True,
+        categorical=False,
     )
 
 

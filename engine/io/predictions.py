@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arguments import documented
+from ..core.labeled import free_name
 from ..core.task import Task
 from ..fitting.validation import Validation
 from ..kriging.kriger import MAX_ERROR
@@ -76,9 +77,4 @@ class Predictions:
 
     def _columns_beside(self, names: Iterable[Any]) -> dict[str, np.ndarray]:
         """Under names that replace none of the targets' own."""
-        taken, columns = {str(name).lower() for name in names}, {}
-        for name, values in self.columns.items():
-            while name in taken:
-                name += "_2"
-            columns[name] = values
-        return columns
+        return {free_name(name, names): values for name, values in self.columns.items()}

@@ -66,8 +66,6 @@ def read_survey(
         task.warn("The elevation field is not used. Set a vertical cell size to work in 3-D.")
     table = as_table(points.source, points.layer, task)
     names = [table.name_of(field) for field in points.fields]
-    if not names:
-        raise GeoSimError("Name the field that holds the values.")
     if points.crs:
         table = replace(table, crs=systems.as_wkt(points.crs))
     coordinates, own_crs = _coordinates(table, points, is_3d, task)
@@ -91,7 +89,9 @@ def read_survey(
 
     def rows_of(name: str) -> Samples:
         classes = None
-        if allow_classes and points.categorical is not False:
+        if allow_classes and isinstance(given, Samples) and given.classes:
+            classes = given.values, given.classes
+        elif allow_classes and points.categorical is not False:
             classes = read_classes(table, name, points.nodata, bool(points.categorical), task)
         values, labels = classes or (read_values(table, name, points.nodata, task), None)
         return Samples(coordinates, values, weights, errors, name, crs, labels)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -71,11 +72,16 @@ class Table:
         """The number of records."""
         if self.coordinates is not None:
             return len(self.coordinates)
-        return max(map(len, self.columns.values()), default=0)
+        lengths = Counter(map(len, self.columns.values()))
+        return max(lengths, key=lengths.__getitem__, default=0)
 
-    @property
-    def feature_count(self) -> int:
-        return self.count if self.features is None else len(set(self.features))
+    def by_feature(self) -> Table:
+        """The first record of each feature."""
+        return (
+            self
+            if self.features is None
+            else self.take(np.unique(self.features, return_index=True)[1])
+        )
 
     def take(self, records: np.ndarray) -> Table:
         """The records at these increasing positions."""
@@ -115,9 +121,13 @@ class Table:
 
     def numbers(self, field: str, task: Task) -> np.ndarray:
         """A column as floats, with NaN for what is missing or no number."""
-        values, unreadable = read_numbers(
-            field, self.columns[self.name_of(field)], self.decimal_mark
-        )
+        cells = self.columns[self.name_of(field)]
+        if len(cells) != self.count:
+            raise GeoSimError(
+                f"The columns differ in length: '{field}' has {len(cells):,} entries, and others "
+                f"{self.count:,}. Give each one value for each point."
+            )
+        values, unreadable = read_numbers(field, cells, self.decimal_mark)
         if unreadable:
             if not np.isfinite(values).any():
                 raise GeoSimError(

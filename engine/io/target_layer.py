@@ -53,7 +53,7 @@ def read_targets(
     targets: Any, known: Any, z_field: str | None, survey: Survey, task: Task
 ) -> TargetLayer:
     """`known` is the name of a field, or the values themselves."""
-    given = targets if isinstance(targets, Points) else Points(targets, ())
+    given = targets if isinstance(targets, Points) else Points(targets)
     if isinstance(given.field, str) or len(given.field):  # which then holds the known values
         given = as_points(given, task)
         known = given.fields[0] if known is None else known
@@ -63,16 +63,24 @@ def read_targets(
     frame = source if hasattr(source, "assign") else None
     polygons, points, features = None, np.zeros((0, 3)), np.zeros(0, int)
     if holds_polygons(source):
+        if z_field:
+            raise GeoSimError(
+                "A polygon has no one elevation. Leave the targets' elevation field empty, and set "
+                "the lowest and highest elevation of its volume: one run for each bench or layer."
+            )
         polygons = Polygons.of(source)
         crs = _crs_or_that_of_samples(given.crs or polygons.crs, survey, task)
         polygons = replace(polygons, crs=crs).reprojected(survey.crs)
-        attributes, count = Table(polygons.columns, path=polygons.path), len(polygons.shapes)
+        attributes, count = (
+            Table(polygons.columns, path=polygons.path, index=polygons.index),
+            len(polygons.shapes),
+        )
     else:
         table = as_table(source, given.layer, task)
         points = _coordinates(table, replace(given, z_field=z_field or given.z_field), survey, task)
         features = np.arange(table.count) if table.features is None else np.array(table.features)
-        firsts = np.unique(features, return_index=True)[1]
-        attributes, count = table.take(firsts), len(firsts)
+        attributes = table.by_feature()
+        count = attributes.count
         located = np.isfinite(points).all(axis=1)
         if not located.any():
             raise GeoSimError("No target has coordinates. Check the geometry or the columns.")
@@ -81,7 +89,7 @@ def read_targets(
     if isinstance(known, str):
         known = read_values(attributes, attributes.name_of(known), given.nodata, task)
     elif known is not None:
-        column = Table({"known": as_column(known, count, "The known values")})
+        column = Table({"known": as_column(known, count, attributes.index, "The known values")})
         known = read_values(column, "known", given.nodata, task)
     if known is not None and not np.isfinite(known).any():
         raise GeoSimError("No target has a known value. Choose another field, or leave it empty.")
@@ -123,8 +131,14 @@ def _coordinates(table: Table, given: Points, survey: Survey, task: Task) -> np.
 
 
 def _crs_or_that_of_samples(crs: Any, survey: Survey, task: Task) -> str | None:
+    crs = systems.as_wkt(crs)
+    if survey.crs is None and systems.is_geographic(crs):
+        task.warn(
+            "The targets are in longitude/latitude but the points have no CRS, so the degrees are "
+            "taken as plane coordinates. Assign the points their CRS."
+        )
     if crs or not survey.own_crs:
-        return systems.as_wkt(crs)
+        return crs
     name = systems.name_of(survey.own_crs)
     task.info(f"The targets have no CRS, so they are taken to be in that of the points, {name}.")
     return survey.own_crs

@@ -45,7 +45,7 @@ def opened(source: Any, layer: str | None = None) -> tuple[Any, str | None]:
         is_table = str(source).lower().endswith(TABLE_SUFFIXES)
         return source if is_table else _read_file(source, layer), str(source)
     shapes = [source] if isinstance(getattr(source, "geom_type", None), str) else source
-    if isinstance(shapes, (list, tuple)) and shapes and hasattr(shapes[0], "geom_type"):
+    if isinstance(shapes, (list, tuple)) and any(hasattr(each, "geom_type") for each in shapes):
         import geopandas
 
         return geopandas.GeoDataFrame(geometry=list(shapes)), None
@@ -77,18 +77,30 @@ def as_table(source: Any, layer: str | None, task: Task) -> Table:
             f"The layer holds {' and '.join(sorted(kinds))} features. Use points, such as their "
             "centroids."
         )
+    if len(source) and (source.geom_type == "Point").all() and not source.is_empty.any():
+        shapes = source.geometry  # the usual case, many times faster than point by point
+        heights = shapes.z if shapes.has_z.any() else np.full(len(shapes), np.nan)
+        rows, places = list(range(len(shapes))), np.column_stack([shapes.x, shapes.y, heights])
+    else:
+        rows, places = _points_of(source.geometry, task)
+    columns = {name: cells[rows] for name, cells in _attributes(source).items()}
+    return Table(columns, places, _crs_of(source), path, index=source.index[rows], features=rows)
+
+
+def _points_of(shapes: Any, task: Task) -> tuple[list[int], np.ndarray]:
+    """The feature and the (x, y, z) of each point. A feature without any gets one of NaN."""
     rows, coordinates = [], []
-    for row, shape in enumerate(source.geometry):
+    for row, shape in enumerate(shapes):
+        if row % 1000 == 0:
+            task.check()
         parts = [] if shape is None or shape.is_empty else getattr(shape, "geoms", [shape])
-        vertices = [
+        points = [
             part.coords[0] for part in parts if part.geom_type == "Point" and not part.is_empty
         ]
-        for place in vertices or [()]:
+        for point in points or [()]:
             rows.append(row)
-            coordinates.append((*place, np.nan, np.nan, np.nan)[:3])
-    columns = {name: cells[rows] for name, cells in _attributes(source).items()}
-    places = np.reshape(coordinates, (-1, 3))
-    return Table(columns, places, _crs_of(source), path, index=source.index[rows], features=rows)
+            coordinates.append((*point, np.nan, np.nan, np.nan)[:3])
+    return rows, np.reshape(coordinates, (-1, 3))
 
 
 def _table_of_columns(source: Any, path: str | None) -> Table:
@@ -97,11 +109,10 @@ def _table_of_columns(source: Any, path: str | None) -> Table:
         columns = {str(name): np.asarray(source[name]) for name in names}
     except (TypeError, KeyError, IndexError):
         raise GeoSimError(
-            f"A {type(source).__name__} holds no points. Give a path, a DataFrame, a dictionary of "
-            "columns or an array of coordinates."
+            f"This {type(source).__name__} holds no points. Give a path, a DataFrame, a dictionary "
+            "of columns or an array of coordinates."
         ) from None
-    if len({column.shape for column in columns.values()}) > 1:
-        raise GeoSimError("The columns differ in length. Give each one value for each point.")
+    columns = {name: column for name, column in columns.items() if column.ndim == 1}
     return Table(columns, path=path, index=getattr(source, "index", None))
 
 

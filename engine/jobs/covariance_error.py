@@ -15,11 +15,11 @@ from ..report.page import Page
 from ..report.sequential_errors import add_covariance_error
 from ..simulation.methods.sgs import Sgs
 from .files import OptionalPath, outputs_of
-from .meanings import documented_job
+from .public import public_job
 from .simulated_model import simulated_model
 
 
-@documented_job(
+@public_job(
     method="The settings to judge: an `Sgs` or a `Gsgs`. Default: `Sgs()`.",
     realizations=p.CHECKED_REALIZATIONS,
     columns=p.COLUMNS,

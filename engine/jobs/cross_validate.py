@@ -20,10 +20,10 @@ from ..report.checks import add_cross_validation
 from ..report.page import Page
 from ..report.plots import add_variograms, principal_variograms
 from .files import OptionalPath, RasterReader, outputs_of
-from .meanings import documented_job
+from .public import public_job
 
 
-@documented_job(folds=p.FOLDS, seed=p.FOLDS_SEED)
+@public_job(folds=p.FOLDS, seed=p.FOLDS_SEED)
 def cross_validate(
     points: PointsLike,
     method: str = p.KRIGING_METHOD.default,
@@ -54,7 +54,7 @@ def cross_validate(
             left_out = f"each of {folds} folds" if folds else "one point at a time"
             task.info(f"Method: {method} kriging, leaving out {left_out}.")
             validation = cross_validation(field, task.part(0.5), folds, seed)
-            task.info(f"RMSE {validation.rmse:.5g}, MAE {validation.mae:.5g}. {validation.verdict}")
+            task.info(str(validation))
             if outputs.report:
                 page = Page(f"Cross-validation of {samples.name}", task)
                 add_cross_validation(page, validation)

@@ -16,13 +16,11 @@ from ..report.kernels import add_kernels
 from ..report.page import Page
 from ..simulation.problem import Problem
 from .files import OptionalPath, outputs_of
-from .meanings import documented_job
 from .provenance import record
+from .public import public_job
 
 
-@documented_job(
-    fitting="A `KernelFitting`: the kernels' number and shape.", output=p.FITTED_KERNELS
-)
+@public_job(fitting="A `KernelFitting`: the kernels' number and shape.", output=p.FITTED_KERNELS)
 def fit_kernels(
     points: PointsLike,
     area: Area | Grid | None = None,

@@ -26,7 +26,7 @@ from ..models.transforms import Distribution
 from ..report.checks import add_checks
 from ..report.page import Page
 from .files import OptionalPath, RasterReader, outputs_of
-from .meanings import documented_job
+from .public import public_job
 
 _MOST_PAIRED = 60_000  # samples in an experimental variogram; all their pairs take some seconds
 
@@ -59,7 +59,7 @@ class FittedVariogram:
         return as_frame(self.columns)
 
 
-@documented_job(
+@public_job(
     fitting="A `Fitting`: which models may be fitted, and the lags.",
     azimuths=p.AZIMUTHS,
     angle_tolerance=p.ANGLE_TOLERANCE,
@@ -79,10 +79,10 @@ def fit_variogram(
 ) -> FittedVariogram:
     """Compute experimental variograms and choose a model. With a trend, both are of residuals."""
     fitting, trend = fitting or Fitting(), trend or Trend()
-    check(p.ANGLE_TOLERANCE, angle_tolerance)
     require_between("number of azimuths", len(azimuths), 0, 36)
     for azimuth in azimuths:
         require_between("azimuth", azimuth, -360, 360)
+        check(p.ANGLE_TOLERANCE, angle_tolerance)
     with running(task) as task:
         if distribution.mean is not None or trend.has_prior:
             task.warn("Not used: a variogram does not depend on a known mean or a prior.")

@@ -16,12 +16,12 @@ from ..io.crs import as_wkt
 from ..io.field_values import read_as_it_is
 from ..io.table import Table
 from ..io.text_tables import read_table
-from .meanings import documented_job
+from .public import public_job
 
 _MARKS = {"point": ".", "comma": ","}
 
 
-@documented_job(
+@public_job(
     path=p.TABLE,
     crs=p.TABLE_CRS,
     x_field=p.X_COLUMN,

@@ -28,8 +28,8 @@ from ..report.checks import add_checks
 from ..report.page import Page
 from ..report.plots import add_maps, thumbnail
 from .files import OptionalPath, RasterReader, outputs_of
-from .meanings import documented_job
 from .provenance import record
+from .public import public_job
 
 
 @documented(
@@ -64,7 +64,7 @@ class KrigedMap:
         )
 
 
-@documented_job(
+@public_job(
     block=p.BLOCK,
     variance="Whether to compute the variance, also where no output needs it.",
     output=p.KRIGED_MEAN,

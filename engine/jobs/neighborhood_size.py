@@ -20,7 +20,7 @@ from ..report.page import Page
 from ..report.sequential_errors import add_screening
 from ..simulation.methods.sgs import Gsgs
 from .files import OptionalPath, outputs_of
-from .meanings import documented_job
+from .public import public_job
 from .simulated_model import simulated_model
 
 
@@ -46,7 +46,7 @@ class NeighborhoodAdvice:
         return as_frame({"neighbors": self.losses.neighbors, **losses})
 
 
-@documented_job(
+@public_job(
     cell_size=p.PIXEL_SIZE,
     z_size=p.Z_SIZE,
     max_loss=p.MAX_LOSS,

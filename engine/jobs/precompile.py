@@ -24,13 +24,13 @@ from ..simulation.methods.sgs import Sgs
 from ..simulation.methods.sis import Sis
 from .covariance_error import covariance_error
 from .krige import krige
-from .meanings import documented_job
+from .public import public_job
 from .simulate import simulate
 
 _MODEL = "1 spherical(8)"
 
 
-@documented_job()
+@public_job()
 def precompile(task: Task | None = None) -> None:
     """Run each method on a tiny problem. That fills the cache of compiled code, and tests it."""
     points = np.random.default_rng(0).random((40, 2)) * 20

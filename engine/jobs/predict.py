@@ -16,6 +16,7 @@ from ..core.task import Task, running
 from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
 from ..fitting.pipeline import FittedField
 from ..fitting.validation import validation_at_targets
+from ..io.area import elevations_between
 from ..io.crs import bounds_of
 from ..io.points import PointsLike
 from ..io.predictions import Predictions
@@ -29,12 +30,12 @@ from ..models.covariance import CovarianceModel
 from ..models.transforms import Distribution
 from ..report.predictions import predictions_page
 from .files import OptionalPath, RasterReader, outputs_of
-from .meanings import documented_job
+from .public import public_job
 
 _FAR = 3  # spans of the points or of the targets: a wider gap between them is a mistake
 
 
-@documented_job(
+@public_job(
     targets="An array with a row of x, y and perhaps z for each point, a DataFrame, a GeoDataFrame "
     "or shapely shapes, a path, a `Table`, `Polygons`, or `Points` whose field holds known values. "
     f"Without a CRS they are in that of the samples. {p.TARGETS.help}",
@@ -77,11 +78,18 @@ def predict(
         samples = survey.only_field(task)
         layer = read_targets(targets, target_field, target_z_field, survey, task)
         _require_usable(layer, samples, distribution)
+        if layer.are_means and neighborhood.kind == "moving":
+            task.warn(
+                "A moving neighborhood takes the samples nearest to a polygon's center, which "
+                "suits only small polygons. For others, use the neighborhood 'auto'."
+            )
         prism = None
         if survey.is_3d and layer.polygons is not None:
             prism = _prism(samples, z_min, z_max, z_size, task)
         elif z_min is not None or z_max is not None:
             task.warn("The lowest and highest elevation are not used: they bound polygons only.")
+        elif z_size is not None:
+            task.info("The vertical spacing makes the run 3-D. Points need nothing more of it.")
         rasters = RasterReader(
             survey.crs, bounds_of(np.vstack([samples.points[:, :2], layer.vertices]))
         )
@@ -101,7 +109,9 @@ def predict(
             validation = None
             if layer.known is not None:
                 known = Samples(centers, layer.known, name=samples.name, crs=survey.crs)
-                validation = validation_at_targets(field, known, mean, variance, task)
+                validation = validation_at_targets(
+                    field, known, mean, variance, layer.attributes.index, task
+                )
             field.scores.to_data_units(mean, variance, task)
             result = Predictions(
                 predicted=mean,
@@ -145,15 +155,12 @@ def _require_usable(layer: TargetLayer, samples: Samples, distribution: Distribu
 def _prism(
     samples: Samples, bottom: float | None, top: float | None, step: float | None, task: Task
 ) -> Prism:
-    heights = samples.points[:, 2]
-    prism = Prism(
-        heights.min() if bottom is None else bottom, heights.max() if top is None else top, step
-    )
-    if not -np.inf < prism.bottom <= prism.top < np.inf:
-        raise GeoSimError(
-            f"The lowest elevation ({prism.bottom:g}) must be below the highest ({prism.top:g})."
-        )
-    task.info(f"Each polygon stands for its volume from {prism.bottom:g} up to {prism.top:g}.")
+    prism = Prism(*elevations_between(bottom, top, [samples]), step)
+    message = f"Each polygon stands for its volume from {prism.bottom:g} up to {prism.top:g}."
+    if bottom is None or top is None:
+        task.warn(f"{message} Its own Z is not used: set the lowest and highest elevation.")
+    else:
+        task.info(message)
     return prism
 
 

@@ -22,11 +22,11 @@ from ..simulation.methods import DEFAULT_METHOD
 from ..simulation.problem import Problem
 from .ensemble_outputs import EnsembleOutputs
 from .files import OptionalPath, RasterReader, outputs_of
-from .meanings import documented_job
 from .provenance import record
+from .public import public_job
 
 
-@documented_job(
+@public_job(
     method="The way to simulate, such as `Sis()` or `RandomField('fft')`. Default: `Sgs()`.",
     snap_data=p.SNAP_DATA,
     output=f"A path to write to. {p.SIMULATED.help} Default: the values stay in memory.",

@@ -13,15 +13,16 @@ from ..core.errors import GeoSimError, require_between
 from ..core.streams import choose_seed
 from ..core.task import Task, chunks
 from ..io.ensembles import Ensemble
+from ..io.geotiff import MOST_BANDS
 from ..io.staging import new_folder, staged_files
 from ..io.vrt import write_vrt
-from .meanings import documented_job
+from .public import public_job
 from .simulate import simulate
 
 _NOT_BY_PART = ("output_mean", "output_stddev", "report", "task")
 
 
-@documented_job(
+@public_job(
     client="A `dask.distributed.Client`.",
     arguments="The points, the area and the method, as `simulate` takes them.",
     output="The path of the VRT to write.",
@@ -51,8 +52,8 @@ def simulate_on_cluster(
         raise GeoSimError(f"The parts are joined in a VRT. Give {output.name} the ending .vrt.")
     if refused := [name for name in _NOT_BY_PART if settings.get(name) is not None]:
         raise GeoSimError(f"A cluster run has no {refused[0]}. Summarize the VRT afterward.")
-    require_between("number of realizations", realizations, 1, 65_535)
-    require_between("number of realizations a part", per_part, 1, 65_535)
+    require_between("number of realizations", realizations, 1, MOST_BANDS)
+    require_between("number of realizations a part", per_part, 1, MOST_BANDS)
     numbers = range(first_realization, first_realization + realizations)
     seed = choose_seed(seed, Task())
     with staged_files() as staging:

@@ -20,13 +20,13 @@ from ..core.labeled import as_dataset
 from ..core.task import Task, chunks, running
 from ..io.ensembles import EnsembleLike, Realizations, open_realizations
 from ..io.geotiff import Content, open_geotiff, parse_options, reserve
-from ..io.rasters import READ_VALUES
+from ..io.rasters import READ_VALUES, Raster
 from ..io.staging import Staging
 from ..report.page import Page
 from ..report.statistics import Pictures
 from .files import OptionalPath, outputs_of
-from .meanings import documented_job
 from .provenance import record
+from .public import public_job
 
 _WINDOW_VALUES = 1 << 26  # of all realizations in one window
 _ROUGH_BELOW = 20  # realizations
@@ -37,37 +37,35 @@ Statistics = Union[CellStatistics, ClassStatistics]
 @documented(
     names="Of the statistics, in the order of the bands of the output.",
     grid="The cells.",
-    ensemble="What was summarized.",
-    statistics="What was computed.",
-    maps="The maps, if they were kept.",
+    held="The maps, or else the raster that holds them, if any does.",
 )
 class Summary(list[str]):
     """The result of `summarize`: the list of the statistics' names, which also gives their maps."""
 
     def __init__(
-        self,
-        names: Sequence[str],
-        grid: Grid,
-        ensemble: EnsembleLike,
-        statistics: CellStatistics,
-        maps: dict[str, np.ndarray] | None = None,
+        self, names: Sequence[str], grid: Grid, held: dict[str, np.ndarray] | OptionalPath
     ) -> None:
         super().__init__(names)
-        self.grid, self._ensemble, self._statistics, self._maps = grid, ensemble, statistics, maps
+        self.grid, self._held = grid, held
 
     @property
     def maps(self) -> dict[str, np.ndarray]:
-        """An array for each name. Where they went to files, they are computed again."""
-        if self._maps is None:
-            self._maps = summarize(self._ensemble, self._statistics, task=Task().muted()).maps
-        return self._maps
+        """An array for each name. Those of a file's realizations are read from the main output."""
+        if isinstance(self._held, dict):
+            return self._held
+        if not self._held:
+            raise GeoSimError("The maps were not kept. Summarize with `output`, or with no output.")
+        grid = self.grid
+        with Raster.open(self._held) as raster:
+            bands = raster.read(raster.dataset.indexes, grid.box[1], grid.box[2])
+        return dict(zip(self, grid.natural(bands.reshape(-1, *grid.shape))))
 
     def to_xarray(self) -> Any:
         """A Dataset with a variable for each name."""
         return as_dataset(self.grid, self.maps, {})
 
 
-@documented_job(
+@public_job(
     statistics="A `CellStatistics`: what to compute of continuous values.",
     output=p.STATISTICS,
     output_probability=p.PROBABILITIES,
@@ -88,7 +86,8 @@ def summarize(
     creation_options: str | None = None,
     task: Task | None = None,
 ) -> Summary:
-    """Statistics across realizations, for each cell. Without any output, they stay in memory.
+    """Statistics across realizations, for each cell. They stay in memory too, unless they go
+    from a file to files.
 
     Classes get their most likely class, the entropy from 0 to 1, and their probabilities.
     """
@@ -126,7 +125,7 @@ def summarize(
             writers += [(file, band, compute.names.index(name)) for band, name in enumerate(layers)]
         pictures = Pictures(grid, names) if outputs.report else None
         kept = None
-        if not (paths or split_folder or report):
+        if source.path is None or not (paths or split_folder):
             grid.require_room(8 * len(names), "Or write the statistics to a file.")
             kept = np.empty((len(names), *grid.shape))
 
@@ -135,18 +134,19 @@ def summarize(
             for level, rows, columns, results in _by_window(source, compute, work):
                 for file, band, index in writers:
                     file.write(band, results[index], level, rows.start, columns.start)
+                by_name = dict(zip(compute.names, results))
                 if pictures:
-                    pictures.take(level, rows, columns, dict(zip(compute.names, results)))
+                    pictures.take(level, rows, columns, by_name)
                 if kept is not None:
-                    kept[:, level, rows, columns] = results
+                    kept[:, level, rows, columns] = [by_name[name] for name in names]
         if split_folder:
             _split(source, Path(split_folder), outputs.staging, options, task.part(0.5))
         if outputs.report and pictures:
             page = Page(f"Summary of {count:,} realizations of {source.name}", task)
             pictures.add_to(page, source.classes)
             page.write(outputs.report)
-    maps = None if kept is None else dict(zip(names, grid.natural(kept)))
-    return Summary(names, grid, ensemble, statistics, maps)
+    held = output if kept is None else dict(zip(names, grid.natural(kept)))
+    return Summary(names, grid, held)
 
 
 def _statistics_for(

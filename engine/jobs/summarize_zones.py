@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from ... import parameters as p
 from ..core.arguments import documented
 from ..core.errors import GeoSimError, require_between
 from ..core.grid import Grid, box_shape
-from ..core.labeled import as_frame
+from ..core.labeled import as_frame, free_name
 from ..core.limits import require_memory
 from ..core.task import Task, chunks, running
 from ..io.ensembles import EnsembleLike, Realizations, open_realizations
@@ -24,7 +24,7 @@ from ..io.vectors import Polygons, cells_inside
 from ..report.page import Page
 from ..report.zones import add_zones
 from .files import OptionalPath, outputs_of
-from .meanings import documented_job
+from .public import public_job
 
 Measure = Callable[[np.ndarray], np.ndarray]  # what each cell adds to a polygon's sum
 
@@ -35,7 +35,7 @@ _MOST_REPORTED = 8  # quantities
     quantities="For each name, a row for each realization and a column for each polygon. Areas are "
     "in map units squared, and totals in those times the data's units.",
     columns="Their statistics, with one value for each polygon; NaN where it holds no cell.",
-    index="The index of the polygons, if they had one.",
+    zones="The polygons, with their own columns and index.",
 )
 @dataclass(frozen=True, eq=False)
 class ZonalSummary:
@@ -43,14 +43,16 @@ class ZonalSummary:
 
     quantities: dict[str, np.ndarray]
     columns: dict[str, np.ndarray]
-    index: Any = None
+    zones: Polygons = field(default_factory=lambda: Polygons([]), repr=False)
 
     def to_frame(self) -> Any:
-        """The `columns` as a pandas DataFrame, with the polygons' index."""
-        return as_frame(self.columns, self.index)
+        """A pandas DataFrame with the polygons' own index and columns, and then the `columns`."""
+        own = self.zones.columns
+        added = {free_name(name, own): values for name, values in self.columns.items()}
+        return as_frame({**own, **added}, self.zones.index)
 
 
-@documented_job(
+@public_job(
     zones=f"Polygons: a path, a GeoDataFrame, shapely shapes or `Polygons`. {p.ZONES.help}",
     threshold=p.THRESHOLD,
     quantiles=p.QUANTILES,
@@ -115,7 +117,7 @@ def summarize_zones(
             shown = {titles[name]: quantities[name] for name in list(quantities)[:_MOST_REPORTED]}
             add_zones(page, [str(label) for label in labels], shown)
             page.write(outputs.report)
-    return ZonalSummary(quantities, columns, polygons.index)
+    return ZonalSummary(quantities, columns, polygons)
 
 
 def _measures(

@@ -92,7 +92,7 @@ def polygon_blocks(
     shares = cells[:, 2] / np.bincount(owners, cells[:, 2])[owners]
     points = np.column_stack([cells[:, :2], np.resize(elevations, len(cells))])
     if len(numbers):
-        task.info(f"Each polygon is the mean of {counts.min():,} to {counts.max():,} points.")
+        task.info(f"Each polygon is the mean of up to {counts.max():,} points.")
     return Places(model, points, Means(counts, shares, are_blocks=True)), numbers
 
 

@@ -44,6 +44,11 @@ class Trend(Settings):
     prior_mean: Sequence[float] | None = setting(p.PRIOR_MEAN)
     prior_stddev: Sequence[float] | None = setting(p.PRIOR_STDDEV)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.covariates, (str, Path)) or callable(self.covariates):
+            object.__setattr__(self, "covariates", (self.covariates,))
+
     @property
     def is_constant(self) -> bool:
         return not self.order and not self.covariates

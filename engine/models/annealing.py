@@ -14,8 +14,6 @@ from ..core.jit import compiled
 from ..core.task import Task, chunks
 from .kernels import Bands
 
-REGULARIZATIONS = ("none", "prior", "size", "gradient", "curvature")
-
 # The paper's schedule: the temperature halves every 150 steps, and starts again after ten times.
 _STEPS_A_COOLING, _COOLINGS = 150, 10
 _FIRST_TEMPERATURE = 0.1

@@ -43,6 +43,9 @@ class KernelFitting(Settings):
     def fit(self, scores: Samples, grid: Grid, seed: int, task: Task) -> Kernels:
         """Kernels for samples of variance 1 on the cells of a grid, or of its surroundings."""
         scores.require(10, "Fitting kernels")
+        is_weighted = self.regularization_weight != p.REGULARIZATION_WEIGHT.default
+        if is_weighted and self.regularization == "none":
+            task.warn("The regularization weight is not used: no regularization is chosen.")
         lattice = grid.reaching(scores.points, np.maximum(np.array(grid.shape) // 2, 128))[0]
         cells = snap(scores, lattice, move=True)[1]
         on_cells = scores.take(cells >= 0)

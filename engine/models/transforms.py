@@ -128,6 +128,17 @@ class Distribution(Settings):
     def mean_of(self, transform: Transform) -> float:
         """The known mean of the transformed variable, or else that of the weighted samples."""
         if self.mean is not None:
+            scores = transform.scores.values
+            reach = 3 * max(np.ptp(scores), 1)
+            if (
+                transform.name != "none"
+                and not scores.min() - reach < self.mean < scores.max() + reach
+            ):
+                raise GeoSimError(
+                    f"The known mean ({self.mean:g}) must be that of the {transform.name} values, "
+                    f"which run from {scores.min():.3g} to {scores.max():.3g}. For a mean in the "
+                    "data's units, set the transform to 'none'."
+                )
             return self.mean
         return 0.0 if isinstance(transform, NormalScores) else transform.scores.mean
 

@@ -33,7 +33,7 @@ def predictions_page(
     page.section(
         "Maps",
         "The prediction is the best single guess. Its standard deviation says how far off it may "
-        "be. Small white dots are the samples.",
+        "be. Up to 2,000 samples show as small white dots.",
     )
     drawn = np.flatnonzero(np.isfinite(result.predicted))
     drawn = drawn[:: len(drawn) // _MOST_DRAWN + 1]
@@ -46,7 +46,10 @@ def predictions_page(
                 marks = _shapes(axes, [polygons.shapes[number] for number in drawn])
             marks.set(array=values[drawn], clim=color_limits(values), cmap="viridis")
             mark_samples(axes, field.placed)
-            axes.set(aspect="equal", xticks=[], yticks=[])
+            axes.set(aspect="equal")
+            axes.ticklabel_format(style="plain", useOffset=False)
+            axes.locator_params(nbins=4)
+            axes.tick_params(labelsize=8)
             axes.set_title(title, fontsize=11)
             axes.figure.colorbar(marks, ax=axes, shrink=0.8, extend="both")
     if field.placed.is_3d:

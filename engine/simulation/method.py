@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from ... import parameters as p
 from ..core.errors import GeoSimError
 from ..core.task import Task
 from ..kriging.trend import Covariate
-from ..models.transforms import Distribution
 from .driver import Simulation
 from .problem import Problem
 
@@ -86,9 +86,11 @@ def accepted(problem: Problem, method: Method, asks_classes: bool, task: Task) -
         task.warn(
             f"Not used: {method.title} takes no {option.value}. {_INSTEAD.get(option, '')}".strip()
         )
-    for option in (Takes.TRANSFORM, Takes.BOUNDS):
-        if given[option] and option in method.takes and not problem.fields:
-            task.warn(f"Not used: a run without data takes no {option.value}.")
+    if not problem.fields:  # a dialog always gives its default transform, so that one passes
+        if Takes.TRANSFORM in method.takes and problem.distribution.transform == "log":
+            task.warn("Not used: a run without data takes no transform.")
+        if Takes.BOUNDS in method.takes and given[Takes.BOUNDS]:
+            task.warn("Not used: a run without data takes no minimum or maximum.")
     if Takes.ERRORS not in method.takes:
         problem = replace(
             problem, fields=tuple(replace(each, errors=None) for each in problem.fields)
@@ -98,10 +100,10 @@ def accepted(problem: Problem, method: Method, asks_classes: bool, task: Task) -
 
 def _given(problem: Problem, asks_classes: bool) -> dict[Takes, bool]:
     distribution, fields = problem.distribution, problem.fields
+    transform = distribution.transform
     return {
         Takes.VARIOGRAM: problem.variogram is not None,
-        # The default cannot be told from a choice, and 'none' is what such a method does.
-        Takes.TRANSFORM: distribution.transform not in (Distribution().transform, "none"),
+        Takes.TRANSFORM: transform != "none" and not isinstance(transform, p.Unchosen),
         Takes.WEIGHTS: any(each.weights is not None for each in fields),
         Takes.BOUNDS: distribution.minimum is not None or distribution.maximum is not None,
         Takes.MEAN: distribution.mean is not None,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
+from ... import parameters as p
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.samples import Samples
@@ -23,7 +24,7 @@ class Problem:
     variogram: str | CovarianceModel | None = None
     distribution: Distribution = field(default_factory=Distribution)
     trend: Trend = field(default_factory=Trend)
-    snap_data: bool = True
+    snap_data: bool = p.SNAP_DATA.default
     seed: int = 1
     numbers: range = range(1, 2)
 

@@ -132,10 +132,8 @@ class Sis(Sequential, Method):
         return _Coding(None, np.zeros(0, np.uint8), shares, names)
 
     def _coding_of(self, samples: Samples, problem: Problem, task: Task) -> _Coding:
-        scores, distribution = (
-            problem.score_untransformed(samples, task.part(0)),
-            problem.distribution,
-        )
+        scores = problem.score_untransformed(samples, task.part(0))
+        distribution = problem.distribution
         samples, bounds = scores.samples, (distribution.minimum, distribution.maximum)
         if samples.classes is not None:
             if self.thresholds is not None or bounds != (None, None):
