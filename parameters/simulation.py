@@ -15,6 +15,15 @@ FIRST_REALIZATION = Integer(
     "With the same seed, this continues an earlier run, or splits one over computers.",
     1,
 )
+UNCERTAINTY = Choice(
+    "UNCERTAINTY",
+    "Uncertainty to carry",
+    "With full, all that GeoSim estimates (mean, variogram, histogram, proportions) is drawn anew "
+    "for the realizations. With field it is taken as known, so intervals from few samples are too "
+    "narrow. What you give is known either way.",
+    "full",
+    options=("full", "field"),
+)
 SNAP_DATA = Flag(
     "SNAP_DATA",
     "Snap samples to cell centers",

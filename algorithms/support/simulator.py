@@ -18,6 +18,8 @@ def simulator_inputs(*own: p.Parameter[Any]) -> tuple[p.Parameter[Any], ...]:
         *groups.OPTIONAL_POINTS,
         p.REALIZATIONS,
         *own,
+        p.UNCERTAINTY,
+        p.ERROR_FIELD,
         *groups.AREA,
         p.SEED,
         p.FIRST_REALIZATION,
@@ -59,6 +61,7 @@ class Simulator(Algorithm):
             report=run[p.REPORT],
             creation_options=run[p.CREATION_OPTIONS],
             task=run.task,
+            uncertainty=run[p.UNCERTAINTY],
         )
         return self.results(run, ensemble)
 

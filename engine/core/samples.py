@@ -72,6 +72,12 @@ class Samples:
     def mean(self) -> float:
         return float(np.average(self.values, weights=self.weights))
 
+    @property
+    def worth(self) -> float:
+        """The number of samples of equal weight that these are worth (Kish 1965)."""
+        weights = self.weights
+        return len(self) if weights is None else float(weights.sum() ** 2 / (weights @ weights))
+
     def with_values(self, values: np.ndarray) -> Samples:
         return replace(self, values=values)
 
@@ -110,10 +116,11 @@ class Samples:
 def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
     """One sample for each group of points within a millionth of the data's span of each other.
 
-    It takes the mean value, or the commonest class. The result is sorted by position, so that
-    nothing downstream depends on the order of the rows. Also returns the one that each became.
+    It takes the commonest class, or the mean value weighted by the inverse error variance; exact
+    values outweigh all others. The result is sorted by position, so that nothing downstream depends
+    on the order of the rows. Also returns the one that each became.
     """
-    order = np.lexsort((samples.values, *samples.points.T[::-1]))
+    order = np.lexsort((samples.values, samples.error_variances, *samples.points.T[::-1]))
     samples = samples.take(order)
     group = _coincident_groups(samples.points)
     numbers = np.empty_like(group)
@@ -122,12 +129,14 @@ def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
     if len(counts) == len(samples):
         return samples, numbers
 
-    def mean(column: np.ndarray) -> np.ndarray:
-        return np.bincount(group, column) / counts
-
+    errors, least = samples.error_variances, np.full(len(counts), np.inf)
+    np.minimum.at(least, group, errors)
+    shares = np.divide(least[group], errors, out=np.ones(len(group)), where=errors > 0)
+    totals = np.bincount(group, shares)
     merged = samples.take(np.unique(group, return_index=True)[1])
     if samples.classes is None:
-        values = merged.values + mean(samples.values - merged.values[group])  # exact for repeats
+        changes = shares * (samples.values - merged.values[group])  # so that repeats stay exact
+        values = merged.values + np.bincount(group, changes) / totals
     else:
         votes = coo_matrix((np.ones(len(group)), (group, samples.values.astype(int))))
         values = np.asarray(votes.tocsr().argmax(axis=1)).ravel()
@@ -135,7 +144,7 @@ def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
         merged,
         values=values,
         weights=None if samples.weights is None else np.bincount(group, samples.weights),
-        errors=None if samples.errors is None else mean(samples.errors) / counts,
+        errors=None if samples.errors is None else least / totals,
     )
     return merged, numbers
 

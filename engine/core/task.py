@@ -149,6 +149,12 @@ class Task:
         muted._on_info = muted._on_warning = lambda message: None
         return muted
 
+    def quiet(self) -> Task:
+        """The same task with only its warnings, for work like some that was logged already."""
+        quiet = copy.copy(self)
+        quiet.notes, quiet._on_info = [], lambda message: None
+        return quiet
+
     def limited_to(self, threads: int) -> Task:
         """The same task on at most this many threads."""
         limited = copy.copy(self)

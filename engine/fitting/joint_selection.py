@@ -11,9 +11,10 @@ import numpy as np
 from ..core.samples import Samples
 from ..core.task import Task
 from ..kriging.cholesky import Cholesky
-from ..kriging.cokriging import stacked
+from ..kriging.cokriging import Stack
 from ..models.coregionalization import NUGGET, Coregionalization
 from ..models.covariance import CovarianceModel
+from .likelihood import variance_without_errors
 from .selection import choose_variogram, rounded
 
 _MOST_FITTED = 700
@@ -28,14 +29,11 @@ def fit_coregionalization(fields: Sequence[Samples], task: Task) -> Coregionaliz
     from scipy.optimize import minimize  # slow to import, and few runs need it
 
     count = len(fields)
-    deviations = np.array(
-        [math.sqrt(np.average(each.values**2, weights=each.weights)) for each in fields]
-    )
+    deviations = np.sqrt([_variance(each) for each in fields])
     basics = _basic_models(fields, deviations, task.part(0.6))
-    points, numbers, values = stacked(fields)
-    chosen = _subset(points)
-    values = values / deviations[numbers]
-    points, numbers, values = points[chosen], numbers[chosen], values[chosen]
+    stack = Stack.of(fields)
+    points, numbers, values, errors = stack.take(fitted_subset(stack.points))
+    values, noise = values / deviations[numbers], np.diag(errors / deviations[numbers] ** 2)
     matrices = np.array([basic.matrix(points, points) for basic in basics])
     member = np.eye(count)[numbers]
     floor = 1e-4 * np.eye(count) * np.array([basic is NUGGET for basic in basics])[:, None, None]
@@ -46,7 +44,9 @@ def fit_coregionalization(fields: Sequence[Samples], task: Task) -> Coregionaliz
     def loss_and_gradient(vector: np.ndarray) -> tuple[float, np.ndarray]:
         roots = vector.reshape(-1, count, count)
         sills = sills_of(roots)
-        factor = Cholesky(np.einsum("sij,sij->ij", member @ sills @ member.T, matrices), task)
+        factor = Cholesky(
+            np.einsum("sij,sij->ij", member @ sills @ member.T, matrices) + noise, task
+        )
         weights = factor.solve(values)
         slopes = (
             member.T @ ((factor.inverse(task) - np.outer(weights, weights)) * matrices) @ member
@@ -73,12 +73,19 @@ def fit_coregionalization(fields: Sequence[Samples], task: Task) -> Coregionaliz
     return Coregionalization(basics, sills)
 
 
+def _variance(field: Samples) -> float:
+    squares = np.average(field.values**2, weights=field.weights)
+    return float(squares * variance_without_errors(field) / field.values.var())
+
+
 def _basic_models(
     fields: Sequence[Samples], deviations: np.ndarray, task: Task
 ) -> tuple[CovarianceModel, ...]:
     """A nugget, and structures whose ranges bracket those of the fields' own variograms."""
     fits = task.map(
-        lambda index: choose_variogram(fields[index], task.part(0), sill=deviations[index] ** 2),
+        lambda index: (
+            choose_variogram(fields[index], task.part(0), sill=deviations[index] ** 2).model
+        ),
         range(len(fields)),
     )
     structures = [structure for fit in fits for structure in fit.structures]
@@ -91,7 +98,7 @@ def _basic_models(
     return (NUGGET, *(rounded(CovarianceModel((replace(each, sill=1.0),))) for each in chosen))
 
 
-def _subset(points: np.ndarray) -> np.ndarray:
+def fitted_subset(points: np.ndarray) -> np.ndarray:
     """Data to fit on: patches of near locations, so that both short and long lags are seen."""
     if len(points) <= _MOST_FITTED:
         return np.arange(len(points))

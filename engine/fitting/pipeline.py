@@ -6,8 +6,9 @@ the variogram, puts the samples on the grid, and keeps the model stable there.
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,8 +25,15 @@ from ..models.covariance import CovarianceModel
 from ..models.formula import parse_variogram
 from ..models.transforms import Distribution, NormalScores, Transform
 from .joint_selection import fit_coregionalization
-from .selection import Fitting, choose_variogram
-from .stability import stable_on_data, stable_on_grid, warn_if_out_of_scale, warn_if_unstructured
+from .posterior import Posterior
+from .selection import Fitting, Selection, choose_variogram
+from .stability import (
+    stable_on_data,
+    stable_on_grid,
+    warn_if_out_of_scale,
+    warn_if_structure_is_unproven,
+    warn_if_unstructured,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,24 +65,34 @@ class Scores:
         """Whether their variance is 1 by construction."""
         return isinstance(self.transform, NormalScores) and self.basis.trend.is_constant
 
-    def to_data_units(self, mean: np.ndarray, variance: np.ndarray, task: Task) -> None:
-        """Turn kriged means and variances into those of the data, in place."""
-        means, variances = mean.reshape(-1), variance.reshape(-1)
-        task.part(0).map(
-            lambda part: self.transform.moments(means[part], variances[part]),
-            chunks(len(means), 1 << 17),
-        )
+    def to_data_units(
+        self, mean: np.ndarray, variance: np.ndarray, allowed: np.ndarray, task: Task
+    ) -> None:
+        """Turn kriged means and their `allowed` variances into those of the data, in place.
+
+        The mean rests on the model's own `variance`, so that its formula repeats it.
+        """
+        means, variances, wider = (each.reshape(-1) for each in (mean, variance, allowed))
+
+        def convert(part: slice) -> None:
+            if allowed is variance:
+                self.transform.moments(means[part], variances[part])
+            else:
+                self.transform.moments(means[part].copy(), wider[part])
+                self.transform.moments(means[part], variances[part].copy())
+
+        task.part(0).map(convert, chunks(len(means), 1 << 17))
 
     def of_indicator(self, holds: np.ndarray) -> Scores:
-        indicator = self.samples.with_values(holds)
+        indicator = replace(self.samples, values=holds, errors=None)
         return replace(self, samples=indicator, transform=Transform(indicator), mean=indicator.mean)
 
-    def standardized(self, task: Task) -> tuple[FittedTrend, float, Samples]:
+    def standardized(self) -> tuple[FittedTrend, float, Samples]:
         """For a method without a variogram model: the trend by weighted least squares, the
         residuals' standard deviation, and the residuals in units of it."""
         scores = self.transformed
-        if self.method == "simple":
-            trend = _known_mean(self, task)
+        if self.basis.trend.is_constant:
+            trend = FittedTrend.known(self.basis, np.array([self.mean]))
         else:
             roots = np.sqrt(np.ones(len(scores)) if scores.weights is None else scores.weights)
             terms = self.basis.at_samples * roots[:, None]
@@ -128,12 +146,17 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class FittedField:
-    """Scores with their model. `placed` are the transformed samples, on these `cells` or -1."""
+    """Scores with their model. `placed` are the transformed samples, on these `cells` or -1.
+
+    A model that was fitted comes with a way to `refit` it to some chosen samples.
+    """
 
     scores: Scores
     placed: Samples
     cells: np.ndarray
     model: CovarianceModel
+    posterior: Posterior | None = None
+    refit: Callable[[np.ndarray, Task], Selection] | None = None
 
     def kriger(self, neighborhood: Neighborhood, task: Task) -> Kriger:
         exact = neighborhood.exact_system(self.placed, self.model, task)
@@ -161,6 +184,7 @@ def fit_field(
     subject: str = "variogram",
 ) -> FittedField:
     """The given model, or else one fitted with this `sill`, if any. The log calls it `subject`."""
+    posterior = refit = None
     if variogram:
         model = parse_variogram(variogram)
         if scores.are_standard:
@@ -170,12 +194,22 @@ def fit_field(
         task.info(f"Given {subject}: {model}")
     else:
         sill = 1.0 if scores.are_standard else sill
-        model = choose_variogram(scores.transformed, task, fitting, scores.basis, sill)
+        model, posterior = choose_variogram(scores.transformed, task, fitting, scores.basis, sill)
         task.info(f"Fitted {subject}: {model}")
+        refit = functools.partial(_refit, scores, fitting, sill)
     placed, cells = layout.place(scores.transformed, task)
     model = layout.stable(model, placed, task)
     warn_if_unstructured(model, layout.grid, task, subject)
-    return FittedField(scores, placed, cells, model)
+    if posterior is not None:
+        warn_if_structure_is_unproven(model, posterior.chance_of_no_structure, task, subject)
+    return FittedField(scores, placed, cells, model, posterior, refit)
+
+
+def _refit(
+    scores: Scores, fitting: Fitting | None, sill: float | None, chosen: np.ndarray, task: Task
+) -> Selection:
+    samples = scores.transformed.take(chosen)
+    return choose_variogram(samples, task, fitting, Basis(scores.basis.trend, samples, task), sill)
 
 
 def model_without_data(

@@ -12,8 +12,10 @@ from ..core.samples import Samples
 from ..core.task import Task
 from ..kriging.small_systems import conditionals
 from ..models.covariance import CovarianceModel
+from .candidates import PURE_NUGGET
 
 _OUT_OF_SCALE = 20  # a ratio of variances that chance does not explain
+_ALL_NUGGET = 0.9
 _SINGULAR = 1e-6  # a kriging variance, over the sill, below which rounding errors take over
 
 
@@ -78,7 +80,7 @@ def _with_jitter(model: CovarianceModel, nugget: float, what: str, task: Task) -
 def warn_if_unstructured(
     model: CovarianceModel, grid: Grid | None, task: Task, subject: str = "variogram"
 ) -> None:
-    if model.nugget > 0.9 * model.sill:
+    if model.nugget > _ALL_NUGGET * model.sill:
         task.warn(
             f"The {subject} is nearly all nugget: there is little or no spatial structure, so a "
             "sample says little about the places around it."
@@ -88,6 +90,18 @@ def warn_if_unstructured(
             f"The range of the {subject} ({model.range:g}) is below the cell size "
             f"({grid.cell_width:g}), so cells are unrelated. Use smaller cells, and check the "
             "units of the range."
+        )
+
+
+def warn_if_structure_is_unproven(
+    model: CovarianceModel, chance_of_none: float, task: Task, subject: str
+) -> None:
+    """Where the data leave pure noise likelier than it was thought beforehand."""
+    if chance_of_none > PURE_NUGGET and model.nugget <= _ALL_NUGGET * model.sill:
+        task.warn(
+            f"The samples show little or no spatial structure: pure noise explains them as well as "
+            f"the fitted {subject} does. The patterns in the map may be chance; more samples, and "
+            "some close together, would tell."
         )
 
 

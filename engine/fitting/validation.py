@@ -9,26 +9,24 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ... import parameters as p
 from ..core.arguments import documented
 from ..core.errors import GeoSimError, require_between
 from ..core.labeled import as_frame
 from ..core.samples import Samples
-from ..core.streams import stream
 from ..core.task import Task
-from ..kriging.leave_out import predict_left_out
-from ..kriging.neighborhoods import Neighborhood
 from .pipeline import FittedField
 
 _SAME_VALUE = 1e-3  # standard deviations: the precision of a table of normal scores
 _RATIOS_ABOUT_RIGHT = (0.7, 1.4)  # of the mean squared error to the stated variance
+_FEWEST_TO_CONFIRM = 50  # with fewer, chance alone takes one ratio in ten out of these bounds
 
 
 @documented(
     samples="The points, in map units, with their observed values.",
     predicted="In the data's units; NaN for a row that was skipped.",
     variance="Of the prediction's error, in the data's units squared.",
-    z_scores="The errors over their standard deviation, taken before any back-transform.",
+    z_scores="The errors over their standard deviation, taken before any back-transform. If the "
+    "model was fitted, these and the variances come from models that never saw the point.",
     variogram="The formula of the model.",
     index="The index of the input, if it had one.",
     distinct="Where the rows are the input's: the same for each place once, without the skipped "
@@ -112,7 +110,10 @@ class Validation:
         text = f"The predictions explain {100 * explained:.0f} % of the variance."
         if math.isnan(self.mean_squared_z):
             return text
+        count = len((self.distinct or self).observed)
         size = "about right"
+        if count < _FEWEST_TO_CONFIRM:
+            size = f"not clearly wrong, but {count} values are too few to confirm it"
         if self.mean_squared_z < _RATIOS_ABOUT_RIGHT[0]:
             size = "too large"
         elif self.mean_squared_z > _RATIOS_ABOUT_RIGHT[1]:
@@ -123,35 +124,19 @@ class Validation:
         )
 
 
-def cross_validation(
-    field: FittedField, task: Task, folds: int | None = None, seed: int = p.FOLDS_SEED.default
-) -> Validation:
-    """Leave out one sample at a time, or each of some random `folds`."""
-    scores, count = field.scores, len(field.placed)
-    terms = len(scores.basis.names)
-    scores.transformed.require(terms + 2, "Cross-validation")
-    assigned = np.arange(count)
-    if folds is not None:
-        require_between("number of folds", folds, 2, count)
-        assigned = stream(seed, "folds").permutation(count) % folds
-        if count - np.bincount(assigned).max() < terms:
-            raise GeoSimError("Too few points are left to estimate the trend. Use more folds.")
-    kriger = field.unplaced().kriger(Neighborhood(), task.part(0.3))
-    predicted, variance = predict_left_out(kriger, assigned, task.part(0.7))
-    z_scores = (scores.transformed.values - predicted) / np.sqrt(variance)
-    scores.to_data_units(predicted, variance, task)
-    return Validation(scores.samples, predicted, variance, z_scores, str(field.model))
-
-
 def validation_at_targets(
     field: FittedField,
     known: Samples,
     mean: np.ndarray,
     variance: np.ndarray,
+    allowed: np.ndarray,
     index: Any,
     task: Task,
 ) -> Validation:
-    """Kriged means and variances, before any back-transform, against values that may be missing."""
+    """Kriged means and variances, before any back-transform, against values that may be missing.
+
+    `allowed` are the variances with the allowance for a fitted model.
+    """
     is_compared = np.isfinite(known.values) & np.isfinite(mean)
     if not is_compared.any():
         raise GeoSimError(
@@ -159,7 +144,8 @@ def validation_at_targets(
         )
     if missing := np.sum(np.isfinite(mean) & ~is_compared):
         task.info(f"{missing:,} targets have no known value, and are not compared.")
-    compared, mean, variance = known.take(is_compared), mean[is_compared], variance[is_compared]
+    compared, mean, own = known.take(is_compared), mean[is_compared], variance[is_compared]
+    variance = allowed[is_compared]
     if exact := np.count_nonzero(variance == 0):
         task.warn(
             f"{exact:,} of the {len(compared):,} compared targets lie on a sample and simply get "
@@ -168,7 +154,7 @@ def validation_at_targets(
         )
     errors = field.scores.transform.apply(compared.values) - mean
     is_exact, z_scores = variance == 0, errors / np.sqrt(np.where(variance > 0, variance, 1))
-    field.scores.to_data_units(mean, variance, task)
+    field.scores.to_data_units(mean, own, variance, task)
     is_met = np.abs(compared.values - mean) <= _SAME_VALUE * field.scores.samples.values.std()
     z_scores[is_exact] = np.where(is_met, 0, np.copysign(np.inf, errors))[is_exact]
     validation = Validation(compared, mean, variance, z_scores, str(field.model))

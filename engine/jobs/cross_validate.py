@@ -8,8 +8,9 @@ import numpy as np
 
 from ... import parameters as p
 from ..core.task import Task, running
+from ..fitting.cross_validation import cross_validation
 from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
-from ..fitting.validation import Validation, cross_validation
+from ..fitting.validation import Validation
 from ..io.crs import bounds_of
 from ..io.points import PointsLike
 from ..io.survey import read_survey_without_grid

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -56,7 +56,9 @@ class EnsembleOutputs:
                 "Classes have no mean or standard deviation. Summarize the realizations instead."
             )
         moments = Moments(grid) if self._moments else None
-        excerpts = [Excerpt(variable, grid) for variable in variables] if self._report else []
+        excerpts = (
+            [Excerpt(variable, grid, numbers) for variable in variables] if self._report else []
+        )
         writing = task.part(0.3 / (len(variables) + len(self._moments) / len(numbers)))
         with ExitStack() as files:
             sinks = [
@@ -90,11 +92,15 @@ class EnsembleOutputs:
             self.arrays.append(np.empty((len(numbers), *grid.shape), np.float32))
             write = functools.partial(_copy_into, self.arrays[-1])
 
-        def store(batch: Sequence[int], values: np.ndarray) -> None:
+        def store(batch: range, values: np.ndarray) -> None:
             if codes:  # NoData takes the last entry
                 table = np.array([*codes, np.nan], np.float32)
                 values = table[np.nan_to_num(values, nan=-1).astype(np.int8)]
-            write(batch[0] - numbers[0], values)
+            if batch.step == 1:
+                write(batch[0] - numbers[0], values)
+            else:
+                for number, realization in zip(batch, values):
+                    write(number - numbers[0], realization[None])
 
         return store
 

@@ -45,7 +45,7 @@ def fit_kernels(
                 task.warn("Not used: kernels take no measurement errors.")
             samples.require(2, "Fitting kernels")
             scores = Problem(site.grid, distribution=distribution).score(samples, task.part(0.1))
-            *_, standardized = scores.standardized(task)
+            *_, standardized = scores.standardized()
             kernels = fitting.fit(standardized, site.grid, seed, task.part(0.9))
             if staged:
                 settings = {"area": area, "fitting": fitting, "distribution": distribution}

@@ -13,6 +13,7 @@ from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.labeled import as_dataset
 from ..core.task import Task, running
+from ..fitting.allowance import allowed_variance, needs_allowance
 from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
 from ..fitting.pipeline import FittedField
 from ..io.area import Area, locate
@@ -107,7 +108,7 @@ def krige(
         neighborhood.warn_of_unused(task)
         site = locate(points, area, task)
         grid, survey = site.grid, site.required_survey()
-        grid.require_room(20 if with_variance or neighborhood.kind == "moving" else 10)
+        grid.require_room(32 if with_variance or neighborhood.kind == "moving" else 10)
         rasters = RasterReader(grid.crs, site.bounds)
         trend = rasters.trend(trend)
         with outputs_of(report, *site.sources, *rasters.paths) as outputs:
@@ -122,14 +123,15 @@ def krige(
             )
             task.info(f"Method: {method} kriging, of cell {'means' if block else 'centers'}.")
             kriger = field.kriger(neighborhood, task.part(0.1))
-            estimate = kriger.predict(
-                Cells(field.model, grid, block), with_variance, task.part(0.75)
-            )
-            mean, spread, max_error = estimate
+            cells = Cells(field.model, grid, block)
+            share = 0.4 if with_variance and needs_allowance(field) else 0.75
+            mean, spread, max_error = kriger.predict(cells, with_variance, task.part(share))
             maps = {"prediction": mean}
             if spread is not None:
-                field.scores.to_data_units(mean, spread, task)
-                maps["variance"] = spread
+                rest = task.part(0.75 - share)
+                allowed = allowed_variance(field, neighborhood, cells, mean, spread, rest)
+                field.scores.to_data_units(mean, spread, allowed, task)
+                maps["variance"] = spread = allowed
 
             run = record(
                 task,

@@ -13,6 +13,7 @@ from ..core.arguments import check
 from ..core.errors import GeoSimError
 from ..core.samples import Samples, same_place
 from ..core.task import Task, running
+from ..fitting.allowance import allowed_variance
 from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
 from ..fitting.pipeline import FittedField
 from ..fitting.validation import validation_at_targets
@@ -99,23 +100,26 @@ def predict(
             task.info(f"Method: {method} kriging, of {layer.count:,} {layer.kind}.")
             places, numbers = _places(layer, field, prism, task.part(0.2))
             kriger = field.kriger(neighborhood, task.part(0.1))
-            estimate = kriger.predict(places, True, task.part(0.5))
+            estimate = kriger.predict(places, True, task.part(0.3))
 
-            mean, variance = np.full((2, layer.count), np.nan)
+            mean, variance, allowed = np.full((3, layer.count), np.nan)
             centers = np.full((layer.count, 3), np.nan)
             mean[numbers], variance[numbers] = estimate.mean, estimate.variance
+            allowed[numbers] = allowed_variance(
+                field, neighborhood, places, mean[numbers], variance[numbers], task.part(0.2)
+            )
             centers[numbers] = places.centers()
             _warn_of_gaps(mean, numbers, task)
             validation = None
             if layer.known is not None:
                 known = Samples(centers, layer.known, name=samples.name, crs=survey.crs)
                 validation = validation_at_targets(
-                    field, known, mean, variance, layer.attributes.index, task
+                    field, known, mean, variance, allowed, layer.attributes.index, task
                 )
-            field.scores.to_data_units(mean, variance, task)
+            field.scores.to_data_units(mean, variance, allowed, task)
             result = Predictions(
                 predicted=mean,
-                variance=variance,
+                variance=allowed,
                 centers=centers,
                 crs=survey.crs,
                 is_3d=survey.is_3d,

@@ -17,7 +17,7 @@ from ..io.points import PointsLike
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
 from ..models.transforms import Distribution
-from ..simulation.method import GridHint, Method, Takes, accepted
+from ..simulation.method import GridHint, Method, Takes, hold_to
 from ..simulation.methods import DEFAULT_METHOD
 from ..simulation.problem import Problem
 from .ensemble_outputs import EnsembleOutputs
@@ -29,6 +29,7 @@ from .public import public_job
 @public_job(
     method="The way to simulate, such as `Sis()` or `RandomField('fft')`. Default: `Sgs()`.",
     snap_data=p.SNAP_DATA,
+    uncertainty=p.UNCERTAINTY,
     output=f"A path to write to. {p.SIMULATED.help} Default: the values stay in memory.",
 )
 def simulate(
@@ -49,6 +50,7 @@ def simulate(
     report: OptionalPath = None,
     creation_options: str | None = None,
     task: Task | None = None,
+    uncertainty: str = p.UNCERTAINTY.default,
 ) -> Ensemble:
     """Draw realizations that honor the points. Without points, the run is unconditional.
 
@@ -62,6 +64,7 @@ def simulate(
     trend, distribution = trend or Trend(), distribution or Distribution()
     options = parse_options(creation_options)
     check(p.REALIZATIONS, realizations)
+    check(p.UNCERTAINTY, uncertainty)
     require_between("first realization", first_realization, 1, p.LARGEST_INTEGER - realizations + 1)
     numbers = range(first_realization, first_realization + realizations)
     with running(task) as task:
@@ -70,15 +73,25 @@ def simulate(
         site = locate(points, hinted, task, allow_classes=Takes.CLASSES in method.takes)
         grid, points = site.grid, None if site.survey is None else site.survey.points
         problem = Problem(
-            grid, site.fields, variogram or None, distribution, trend, snap_data, seed, numbers
+            grid,
+            site.fields,
+            variogram or None,
+            distribution,
+            trend,
+            snap_data,
+            seed,
+            numbers,
+            uncertainty,
         )
-        problem = accepted(problem, method, bool(points and points.categorical), task)
+        hold_to(method, problem, bool(points and points.categorical), task)
         rasters = RasterReader(grid.crs, site.bounds)
         problem, method = replace(problem, trend=rasters.trend(trend)), method.with_rasters(rasters)
         with outputs_of(report, *site.sources, *rasters.paths) as files:
             moments = {"mean": output_mean, "stddev": output_stddev}
             outputs = EnsembleOutputs(problem, files, output, moments, options)
             simulation = method.prepare(problem, task.part(0.2))
+            if problem.fields:
+                task.info(simulation.describe_uncertainty(problem))
             run = record(
                 task,
                 points=points,
@@ -90,6 +103,7 @@ def simulate(
                 distribution=distribution,
                 trend=problem.trend,
                 snap_data=snap_data,
+                uncertainty=uncertainty,
             )
             outputs.fill(simulation, run, task.part(0.8))
 

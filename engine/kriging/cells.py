@@ -29,6 +29,10 @@ class Cells:
 
     def __init__(self, model: CovarianceModel, grid: Grid, block: bool = False) -> None:
         self.model, self.grid, self.support = model, grid, Support(model, grid, block)
+        self._block = block
+
+    def under(self, model: CovarianceModel) -> Cells:
+        return Cells(model, self.grid, self._block)
 
     def at(self, centers: np.ndarray) -> Places:
         """Cells around any centers, as places."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,14 +23,30 @@ MOST_VALUES = 15_000
 _TOLERANCE = 1e-4  # of a field's standard deviation, for each datum's term in a sum
 
 
-def stacked(fields: Sequence[Samples]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The point, field number and value of every datum."""
-    numbers = np.repeat(np.arange(len(fields)), [len(each) for each in fields])
-    return (
-        np.vstack([each.points for each in fields]),
-        numbers,
-        np.concatenate([each.values for each in fields]),
-    )
+class Stack(NamedTuple):
+    """The point, field number, value and error variance of every datum."""
+
+    points: np.ndarray
+    numbers: np.ndarray
+    values: np.ndarray
+    errors: np.ndarray
+
+    @classmethod
+    def of(cls, fields: Sequence[Samples]) -> Stack:
+        return cls(
+            np.vstack([each.points for each in fields]),
+            np.repeat(np.arange(len(fields)), [len(each) for each in fields]),
+            np.concatenate([each.values for each in fields]),
+            np.concatenate([each.error_variances for each in fields]),
+        )
+
+    @property
+    def places(self) -> np.ndarray:
+        """As a joint model takes them."""
+        return np.column_stack([self.points, self.numbers])
+
+    def take(self, chosen: np.ndarray) -> Stack:
+        return Stack(*(column[chosen] for column in self))
 
 
 def require_few_values(fields: Sequence[Samples]) -> None:
@@ -45,29 +62,25 @@ def require_few_values(fields: Sequence[Samples]) -> None:
 class Cokriger:
     """Kriges every field, of mean 0, from the values of all. They may lie at different points."""
 
-    def __init__(
-        self, model: Coregionalization, fields: Sequence[Samples], grid: Grid, task: Task
-    ) -> None:
-        self.points, self.numbers, self.values = stacked(fields)
-        self._model, self._grid = model, grid
-        places = np.column_stack([self.points, self.numbers])
-        self._system = System(model, places, 0.0, task)
-        variances = model.sills.sum(axis=0).diagonal()[self.numbers]
+    def __init__(self, model: Coregionalization, data: Stack, grid: Grid, task: Task) -> None:
+        self._model, self._data = model, data
+        self.system = System(model, data.places, data.errors, task)
+        variances = model.sills.sum(axis=0).diagonal()[data.numbers]
         tolerance = 0.0
-        if len(places) * grid.size > FEW_COVARIANCES:
+        if len(data.points) * grid.size > FEW_COVARIANCES:
             # An error in a covariance is multiplied by a dual weight, which is about this large.
-            weight = math.sqrt(np.mean(variances / self._system.matrix.diagonal() ** 2))
+            weight = math.sqrt(np.mean(variances / self.system.matrix.diagonal() ** 2))
             tolerance = _TOLERANCE / weight
         self._trees = [
-            TileTree(Support(basic, grid), grid, grid.box, self.points, tolerance)
+            TileTree(Support(basic, grid), grid, grid.box, data.points, tolerance)
             for basic in model.basics
         ]
 
     def add(self, rows: np.ndarray, outputs: Sequence[np.ndarray], task: Task) -> None:
         """Add the kriged `rows` of values to each field's array of shape (rows, *grid shape)."""
-        weights = self._system.solve(rows)
+        weights = self.system.solve(rows)
         for tree, sills in zip(self._trees, self._model.sills):
-            mixed = (sills[:, None, self.numbers] * weights).reshape(-1, len(self.points))
+            mixed = (sills[:, None, self._data.numbers] * weights).reshape(-1, weights.shape[1])
             for leaf in (each for branch in tree.branches(mixed) for each in tree.leaves(branch)):
                 task.check()
                 for output, sums in zip(outputs, np.split(tree.evaluate(leaf)[0], len(outputs))):

@@ -52,17 +52,18 @@ class LatticeSamples:
     def __init__(
         self,
         indices: np.ndarray,
+        errors: np.ndarray,
         area: tuple[int, ...],
         shape: tuple[int, ...],
         kernels: Kernels,
         task: Task,
     ) -> None:
         self.places, self._indices, self._area, self._shape = tuple(indices.T), indices, area, shape
-        self._whitener = None
+        self._errors, self._whitener = errors, None
         if len(indices) > MOST_FACTORED:  # the mean kernel preconditions all
             bands, task = kernels.bands, task.part(0)
             spectrum = bands.spectrum(bands.normalized(kernels.weights.mean(axis=0)), shape, task)
-            samples = Samples(indices, np.zeros(len(indices)))
+            samples = Samples(indices, np.zeros(len(indices)), errors=errors)
             whitener = Whitener(samples, bands.ellipsoid.steps.T, _NEIGHBORS, task)
             self._whitener = whitener.matrix(_Table(spectrum**2, shape, task), task)[0]
 
@@ -75,12 +76,12 @@ class LatticeSamples:
             return fourier.backward(spectrum, self._shape, image, task)
 
         if self._whitener is None:
-            system = System(_Table(power, self._shape, task), self._indices, 0.0, task)
+            system = System(_Table(power, self._shape, task), self._indices, self._errors, task)
             return lambda values, task: spread(system.solve(values), task)
 
         def iterate(values: np.ndarray, task: Task) -> np.ndarray:
             def times_covariance(weights: np.ndarray) -> np.ndarray:
-                return spread(weights, task)[self.places] + _JITTER * weights
+                return spread(weights, task)[self.places] + (_JITTER + self._errors) * weights
 
             steps = conjugate_gradients(times_covariance, self._whitener, values)
             for weights, misfit in itertools.islice(steps, _MOST_STEPS):

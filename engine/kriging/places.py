@@ -55,6 +55,9 @@ class Places:
     def __len__(self) -> int:
         return len(self._counts)
 
+    def under(self, model: CovarianceModel) -> Places:
+        return Places(model, self._points, self._means, self._variances)
+
     def take(self, numbers: np.ndarray) -> Places:
         variances = None if self._variances is None else self._variances[numbers]
         if self._means is None:

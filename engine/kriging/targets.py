@@ -62,6 +62,9 @@ class Targets(Protocol):
     @property
     def model(self) -> CovarianceModel: ...
 
+    def under(self, model: CovarianceModel) -> Targets:
+        """The same targets for another model, of which only the mean is wanted."""
+
     def blank(self) -> np.ndarray:
         """An array for a result: 0, or NaN where none is wanted."""
 

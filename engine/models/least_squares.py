@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
-from .correlations import FAMILIES
 from .covariance import CovarianceModel, Structure
 from .experimental import ExperimentalVariogram
 
@@ -13,6 +15,7 @@ def fit_least_squares(
     variogram: ExperimentalVariogram,
     family: str = "spherical",
     weights: np.ndarray | None = None,
+    shape: float = math.nan,
 ) -> CovarianceModel:
     """The closest nugget plus isotropic structure. The default weights are pairs / distance^2.
 
@@ -21,6 +24,7 @@ def fit_least_squares(
     """
     from scipy.optimize import minimize_scalar, nnls  # slow to import, and few runs need it
 
+    unit_range = Structure(family, 1, 1, shape=shape)
     longest = variogram.distance.max()
     unit = variogram.gamma.max() or 1.0
     if weights is None:
@@ -29,7 +33,7 @@ def fit_least_squares(
 
     def solve(log_range: float) -> tuple[np.ndarray, float]:
         distances = variogram.distance / (longest * np.exp(log_range))
-        curve = 1 - FAMILIES[family].correlation(distances, FAMILIES[family].shape)
+        curve = 1 - unit_range.correlation(distances)
         return nnls(np.column_stack([roots, roots * curve]), roots * variogram.gamma / unit)
 
     def misfit(log_range: float) -> float:
@@ -42,4 +46,6 @@ def fit_least_squares(
     nugget, sill = map(float, unit * solve(log_range)[0])
     if sill <= 1e-9 * nugget:
         return CovarianceModel((), nugget or unit)
-    return CovarianceModel((Structure(family, sill, float(longest * np.exp(log_range))),), nugget)
+    return CovarianceModel(
+        (replace(unit_range, sill=sill, range=float(longest * np.exp(log_range))),), nugget
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,9 +16,10 @@ from ..core.jit import compiled
 from ..core.samples import Samples
 from ..core.task import Task, chunks
 from .declustering import declustered
+from .histograms import SCORE_LIMIT, Histogram, Quantiles
 
-_SCORE_LIMIT = 6.0
 _TABLE_SIZE = 1 << 14
+_TABLE_PROBABILITIES = ndtr(np.linspace(-SCORE_LIMIT, SCORE_LIMIT, _TABLE_SIZE))
 
 
 class Transform:
@@ -27,6 +29,14 @@ class Transform:
 
     def __init__(self, samples: Samples) -> None:
         self.scores = samples
+
+    def with_tails(self) -> Transform:
+        """The same, but reaching beyond the samples where no bound stops it."""
+        return self
+
+    def drawn(self, generator: np.random.Generator) -> Transform:
+        """One that may be true of the whole area, as far as this one was estimated."""
+        return self
 
     def restore(self, values: np.ndarray) -> None:
         """Turn a flat float32 array back into the data's units, in place."""
@@ -72,13 +82,25 @@ class NormalScores(Transform):
 
     def __init__(self, samples: Samples, minimum: float | None, maximum: float | None) -> None:
         samples.require(2, "The normal-score transform")
+        self._samples = samples
         order = np.lexsort((_surroundings(samples), samples.values))
-        probabilities, values = quantile_function(samples.take(order), minimum, maximum)
-        scores = np.empty(len(samples))
-        scores[order] = ndtri(np.clip(probabilities[1:-1], 1e-8, 1 - 1e-8))
-        super().__init__(samples.with_values(scores))
-        nodes = np.linspace(-_SCORE_LIMIT, _SCORE_LIMIT, _TABLE_SIZE)
-        self._table = np.interp(ndtr(nodes), probabilities, values)
+        self._histogram = Histogram(samples.take(order), minimum, maximum)
+        self._probabilities = np.empty(len(samples))
+        self._probabilities[order] = self._histogram.quantiles.probabilities[1:-1]
+        self._tabulate(self._histogram.quantiles, self._probabilities)
+
+    def _tabulate(self, quantiles: Quantiles, at_samples: np.ndarray) -> NormalScores:
+        self.scores = self._samples.with_values(ndtri(np.clip(at_samples, 1e-8, 1 - 1e-8)))
+        self._table = quantiles.at(_TABLE_PROBABILITIES)
+        return self
+
+    def with_tails(self) -> NormalScores:
+        return copy.copy(self)._tabulate(self._histogram.with_tails(), self._probabilities)
+
+    def drawn(self, generator: np.random.Generator) -> NormalScores:
+        warp = self._histogram.draw_warp(generator)
+        quantiles = self._histogram.with_tails(generator).warped(warp)
+        return copy.copy(self)._tabulate(quantiles, warp.at(self._probabilities))
 
     def restore(self, values: np.ndarray) -> None:
         _restore(self._table, values)
@@ -86,7 +108,7 @@ class NormalScores(Transform):
     def apply(self, values: np.ndarray) -> np.ndarray:
         table, values = self._table.astype(np.float32), values.astype(np.float32)
         places = [table.searchsorted(values, "left"), table.searchsorted(values, "right")]
-        low, high = (np.array(places) / _TABLE_SIZE * 2 - 1) * _SCORE_LIMIT
+        low, high = (np.array(places) / _TABLE_SIZE * 2 - 1) * SCORE_LIMIT
         densities = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.sqrt(2 * np.pi)
         means = np.divide(densities, ndtr(high) - ndtr(low), out=low.copy(), where=high > low)
         return np.where(np.isnan(values), np.nan, means)
@@ -143,24 +165,6 @@ class Distribution(Settings):
         return 0.0 if isinstance(transform, NormalScores) else transform.scores.mean
 
 
-def quantile_function(
-    samples: Samples, minimum: float | None, maximum: float | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Probabilities and values to interpolate between: the sorted samples, between the bounds."""
-    lowest, highest = samples.values.min(), samples.values.max()
-    minimum = lowest if minimum is None else minimum
-    maximum = highest if maximum is None else maximum
-    if not -np.inf < minimum <= lowest <= highest <= maximum < np.inf:
-        raise GeoSimError(
-            f"The minimum and maximum ({minimum:g}, {maximum:g}) must enclose the data, which "
-            f"run from {lowest:g} to {highest:g}. Widen them or leave them empty."
-        )
-    order = np.argsort(samples.values, kind="stable")
-    weights = np.ones(len(samples)) if samples.weights is None else samples.weights[order]
-    probabilities = (np.cumsum(weights) - weights / 2) / weights.sum()
-    return np.r_[0, probabilities, 1], np.r_[minimum, samples.values[order], maximum]
-
-
 def _surroundings(samples: Samples) -> np.ndarray:
     """A key that ranks tied samples by the values around them (despiking)."""
     _, group, counts = np.unique(samples.values, return_inverse=True, return_counts=True)
@@ -184,7 +188,7 @@ def _surroundings(samples: Samples) -> np.ndarray:
 
 @compiled
 def _quantile(table: np.ndarray, score: float) -> float:
-    position = (score + _SCORE_LIMIT) * ((_TABLE_SIZE - 1) / (2 * _SCORE_LIMIT))
+    position = (score + SCORE_LIMIT) * ((_TABLE_SIZE - 1) / (2 * SCORE_LIMIT))
     position = position if position > 0.0 else 0.0  # which also tames NaN
     position = position if position < _TABLE_SIZE - 1.000001 else _TABLE_SIZE - 1.000001
     below = np.uint32(position)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.task import Task
+from ..fitting.cross_validation import cross_validation
 from ..fitting.pipeline import FittedField
-from ..fitting.validation import Validation, cross_validation
+from ..fitting.validation import Validation
 from ..models.experimental import ExperimentalVariogram
 from .page import Page
 from .plots import DATA, DRAWN, MODEL, add_variograms, label, principal_variograms

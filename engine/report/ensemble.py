@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core.grid import Grid
 from ..core.task import Task
-from ..fitting.validation import cross_validation
+from ..fitting.cross_validation import cross_validation
 from ..models.experimental import ExperimentalVariogram, Lags, experimental_variogram
-from ..models.transforms import quantile_function
+from ..models.histograms import Histogram
 from ..simulation.driver import Simulation, Variable
 from ..simulation.problem import Problem
 from .checks import add_cross_validation
@@ -37,8 +37,8 @@ _DIRECTIONS = {2: (90.0, 0.0), 1: (0.0, 0.0), 0: (0.0, 90.0)}  # the azimuth and
 class Excerpt:
     """A sink that keeps what the report needs of one variable, in memory that does not grow."""
 
-    def __init__(self, variable: Variable, grid: Grid) -> None:
-        self._variable, self._grid = variable, grid
+    def __init__(self, variable: Variable, grid: Grid, numbers: range) -> None:
+        self._variable, self._grid, self._numbers = variable, grid, numbers
         self._maps: dict[str, np.ndarray] = {}
         self._histograms: list[np.ndarray] = []
         self._variograms: list[list[np.ndarray]] = []
@@ -63,9 +63,9 @@ class Excerpt:
                 self._first = picture
             self._sums = self._sums + self._terms(picture)
             self._count += 1
-            if self._count <= _MAPS:
+            if number in self._numbers[:_MAPS]:
                 self._maps[f"Realization {number}"] = picture
-            if self._count <= _CURVES:
+            if number in self._numbers[:_CURVES]:
                 self._histograms.append(self._histogram(realization))
                 self._variograms.append([self._variogram(realization, axis) for axis in self._lags])
 
@@ -141,7 +141,8 @@ class Excerpt:
             kind = "the values"
         else:
             kind = f"the {transform.name} values"
-        page.text(f"Variograms of {kind}, along the axes of the grid:")
+        fan = " The gray fan holds the models that were drawn." if self._variable.fan else ""
+        page.text(f"Variograms of {kind}, along the axes of the grid.{fan}")
         description = "Variograms of the realizations, data and model"
         with page.figure(description, len(self._lags)) as panels:
             for axes, axis, curves in zip(panels, self._lags, zip(*self._variograms)):
@@ -156,7 +157,7 @@ class Excerpt:
             shares = np.bincount(samples.values.astype(int), samples.weights, len(classes))
             axes.plot(shares / shares.sum(), "o", color=DATA, label="data")
         elif samples is not None:
-            quantiles = np.interp(_PROBABILITIES, *quantile_function(samples, None, None))
+            quantiles = Histogram(samples).quantiles.at(_PROBABILITIES)
             legend = "data" if samples.weights is None else "data, declustered"
             axes.plot(quantiles, _PROBABILITIES, color=DATA, label=legend)
         if classes:
@@ -185,7 +186,7 @@ class Excerpt:
                 weighted=True,
                 allow_empty=True,
             )
-        plot_variogram(axes, data, variable.model)
+        plot_variogram(axes, data, variable.model, variable.fan)
 
 
 def ensemble_page(
@@ -193,10 +194,14 @@ def ensemble_page(
 ) -> Page:
     names = " and ".join(samples.name for samples in problem.fields)
     page = Page(f"Simulation of {names}" if names else "Unconditional simulation", task)
+    if problem.fields:
+        page.text(simulation.describe_uncertainty(problem))
     for excerpt in excerpts:
         excerpt.add_to(page, task)
     if simulation.kernels is not None:
         add_kernels(page, simulation.kernels)
     if simulation.field is not None and len(simulation.field.placed) >= _FEWEST_TO_VALIDATE:
-        add_cross_validation(page, cross_validation(simulation.field, task.part(0).muted()))
+        side = task.part(0).muted()
+        validation = cross_validation(simulation.field, side, allows_for_fit=problem.draws_model)
+        add_cross_validation(page, validation)
     return page

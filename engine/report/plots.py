@@ -16,6 +16,7 @@ from ..models.experimental import ExperimentalVariogram, Lags, experimental_vari
 from .page import Page
 
 DATA, MODEL, DRAWN = "#cc3311", "#1c2329", "#77aadd"
+_FAN = "#9aa3ab"
 MOST_PAIRED = 6000
 _MOST_PIXELS = 700
 
@@ -100,19 +101,24 @@ def direction_name(variogram: ExperimentalVariogram) -> str:
 
 
 def plot_variogram(
-    axes: Any, variogram: ExperimentalVariogram, model: CovarianceModel | None
+    axes: Any,
+    variogram: ExperimentalVariogram,
+    model: CovarianceModel | None,
+    fan: Sequence[CovarianceModel] = (),
 ) -> None:
-    """The data's variogram as dots that grow with their pairs, and the model in that direction."""
+    """The data's variogram as dots that grow with their pairs, and the models in that direction."""
     if len(variogram.pairs):
         sizes = 8 + 40 * np.sqrt(variogram.pairs / variogram.pairs.max())
         axes.scatter(variogram.distance, variogram.gamma, sizes, DATA, label="data", zorder=3)
+    longest = max(variogram.distance.max(initial=0), axes.dataLim.x1, 1e-9)
+    distances = np.linspace(1e-6, 1, 200) * longest
+    azimuths = np.arange(0, 180, 10) if variogram.azimuth is None else [variogram.azimuth]
+    lags = np.array([np.outer(distances, unit_vector(each, variogram.dip)) for each in azimuths])
+    for index, each in enumerate(fan):
+        legend = None if index else "drawn models"
+        axes.plot(distances, each.variogram(lags).mean(axis=0), color=_FAN, lw=0.8, label=legend)
     if model is not None:
-        longest = max(variogram.distance.max(initial=0), axes.dataLim.x1, 1e-9)
-        distances = np.linspace(1e-6, 1, 200) * longest
-        azimuths = np.arange(0, 180, 10) if variogram.azimuth is None else [variogram.azimuth]
-        lags = [np.outer(distances, unit_vector(azimuth, variogram.dip)) for azimuth in azimuths]
-        gamma = model.variogram(np.array(lags)).mean(axis=0)
-        axes.plot(distances, gamma, color=MODEL, label="model")
+        axes.plot(distances, model.variogram(lags).mean(axis=0), color=MODEL, label="model")
     axes.set(xlim=(0, None), ylim=(0, None))
     label(axes, direction_name(variogram), "distance", "semivariance")
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.grid import Grid
 from ..core.samples import Samples
+from ..core.streams import stream
 from ..core.task import Task, chunks
 from ..kriging.cells import Cells
 from ..kriging.interpolator import Interpolator
@@ -70,8 +71,14 @@ class PointExtension:
         return fields[:, self.slots].astype(float)
 
 
+def add_errors(misfits: np.ndarray, stddevs: np.ndarray, seed: int, numbers: Sequence[int]) -> None:
+    """A simulated field must be read with the same errors as the true one was."""
+    for row, number in zip(misfits, numbers) if stddevs.any() else ():
+        row += stddevs * stream(seed, "errors", number).standard_normal(len(row))
+
+
 class Conditioner:
-    """Bends fields of mean 0 to the `residuals`, which lie on these `cells` or off the grid."""
+    """Bends fields of mean 0 to values like the `residuals`, on these `cells` or off the grid."""
 
     def __init__(
         self,
@@ -82,7 +89,7 @@ class Conditioner:
         exact: System | None,
         task: Task,
     ) -> None:
-        self._residuals, self._grid = residuals, grid
+        self._noise, self._grid, self._log = np.sqrt(residuals.error_variances), grid, task
         self.extension = PointExtension(residuals.points, cells, model, grid, task.part(0.5))
         no_trend = FittedTrend.known(Basis(Trend(), residuals, task), np.zeros(1))
         self._interpolator = Interpolator(
@@ -90,9 +97,13 @@ class Conditioner:
         )
         self._unreported = threading.Lock()
 
-    def apply(self, fields: np.ndarray, seed: int, numbers: Sequence[int], task: Task) -> None:
-        misfits = self._residuals.values - self.extension.read(fields, seed, "field", numbers, task)
+    def apply(
+        self, fields: np.ndarray, values: np.ndarray, seed: int, numbers: Sequence[int], task: Task
+    ) -> None:
+        """Each field has its own row of `values`."""
+        misfits = values - self.extension.read(fields, seed, "field", numbers, task)
+        add_errors(misfits, self._noise, seed, numbers)
         cells = fields[:, : self._grid.size].reshape(-1, *self._grid.shape)
         self._interpolator.sweep(misfits, [cells], task, keep=True)
         if self._unreported.acquire(blocking=False):
-            self._interpolator.report(task)
+            self._interpolator.report(self._log)

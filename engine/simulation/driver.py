@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import enum
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +20,24 @@ from ..models.kernels import Kernels
 from ..models.transforms import Transform
 from .plans.plan import fits_lanes
 from .problem import Problem
+from .variants import by_variant
+
+
+class Drawn(enum.Enum):
+    """What may be estimated, and so drawn. Each value names it in messages."""
+
+    MEAN = "the mean"
+    TREND = "the trend's coefficients"
+    PROPORTIONS = "the proportions"
+    SILL = "the sill"
+    VARIOGRAM = "the variogram (nugget, range, family, anisotropy)"
+    INDICATOR_VARIOGRAMS = "the indicators' variograms (nugget, range, anisotropy)"
+    JOINT_SILLS = "the sills of each nugget and structure"
+    HISTOGRAM = "the histogram with its tails"
+    TAILS = "the tails of the histogram"
+
+    def where(self, is_drawn: bool) -> frozenset[Drawn]:
+        return frozenset([self] if is_drawn else [])
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +45,7 @@ class Variable:
     """One simulated field, with what its realizations should reproduce.
 
     `cells` names the cell on whose center each sample lies, or is -1. `model` is the variogram
-    of the values under `transform`.
+    of the values under `transform`, and `fan` holds some that are drawn in its place.
     """
 
     samples: Samples | None = None
@@ -34,10 +53,12 @@ class Variable:
     transform: Transform | None = None
     model: CovarianceModel | None = None
     classes: tuple[str, ...] | None = None
+    fan: Sequence[CovarianceModel] = ()
 
     @classmethod
-    def of(cls, field: FittedField) -> Variable:
-        return cls(field.scores.samples, field.cells, field.scores.transform, field.model)
+    def of(cls, field: FittedField, problem: Problem, fan: Sequence[CovarianceModel]) -> Variable:
+        scores = field.scores
+        return cls(scores.samples, field.cells, problem.table_of(scores), field.model, fan=fan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +68,8 @@ class Simulation:
 
     A row must depend only on its number. `working_bytes` is the scratch memory of one call, for
     each cell. The report cross-validates the `field` and shows the `kernels`, if there are any.
+    `drawn` names what differs between realizations besides the field. With `has_variants`, the
+    numbers of one call share a variant.
     """
 
     variables: list[Variable]
@@ -56,16 +79,35 @@ class Simulation:
     working_bytes: float = 4.0
     field: FittedField | None = None
     kernels: Kernels | None = None
+    drawn: frozenset[Drawn] = frozenset()
+    has_variants: bool = False
+
+    def with_plans(self, plan_bytes: float) -> Simulation:
+        """With variants, each call may hold a plan of its own, of this many bytes a cell."""
+        more = plan_bytes if self.has_variants else 0
+        return replace(self, working_bytes=self.working_bytes + more)
+
+    def describe_uncertainty(self, problem: Problem) -> str:
+        if not problem.draws_model:
+            return (
+                "Uncertainty: of the field alone. What was estimated is taken as known, so "
+                "intervals from few samples are too narrow."
+            )
+        if not self.drawn:
+            return "Uncertainty: of the field alone, as nothing was estimated."
+        *first, last = (each.value for each in Drawn if each in self.drawn)
+        listing = f"{', '.join(first)} and {last}" if first else last
+        return f"Uncertainty: full. Drawn anew for the realizations: {listing}."
 
 
 # Takes realization numbers and their values, of shape (realizations, levels, rows, columns).
-Sink = Callable[[Sequence[int], np.ndarray], None]
+Sink = Callable[[range, np.ndarray], None]
 
 
 def draw_ensemble(
     simulation: Simulation, problem: Problem, sinks: Sequence[Sequence[Sink]], task: Task
 ) -> None:
-    """Stream the realizations, in order, to each variable's sinks."""
+    """Stream the realizations to each variable's sinks, starting with the first."""
     grid, numbers, count = problem.grid, problem.numbers, len(simulation.variables)
     size = simulation.batch if fits_lanes(grid.size * count) else int(6e7 / (grid.size * count))
     size = max(1, min(size, simulation.batch, len(numbers)))
@@ -74,7 +116,8 @@ def draw_ensemble(
     # Each thread holds a batch, and two more may be waiting for the sinks.
     room = available_memory() * 0.6 / grid.size - 2 * batch_bytes
     threads = int(room / (2 * batch_bytes + simulation.working_bytes))
-    batches = [numbers[part] for part in chunks(len(numbers), size)]
+    groups = by_variant(numbers) if simulation.has_variants else [numbers]
+    batches = [group[part] for group in groups for part in chunks(len(group), size)]
 
     # With few batches, or room for only one, the threads are of more use inside a batch.
     is_serial = threads < 2 or len(batches) <= max(1, task.threads // 2)
@@ -96,7 +139,7 @@ def draw_ensemble(
 
 def _finish(rows: np.ndarray, variable: Variable, grid: Grid) -> np.ndarray:
     if variable.samples is not None and variable.cells is not None:
-        snapped = variable.cells >= 0
+        snapped = (variable.cells >= 0) & (variable.samples.error_variances == 0)
         rows[:, variable.cells[snapped]] = variable.samples.values[snapped]
     values = rows[:, : grid.size].reshape(-1, *grid.shape)
     if grid.mask is not None:

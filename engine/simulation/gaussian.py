@@ -3,117 +3,122 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..core.errors import GeoSimError
-from ..core.grid import Grid
-from ..core.samples import Samples
-from ..core.task import Task, chunks
+from ..core.task import Task
 from ..fitting.pipeline import FittedField, fit_field, model_without_data
+from ..fitting.regression import Regression
 from ..kriging.neighborhoods import Neighborhood
-from ..kriging.system import System
-from ..kriging.trend import FittedTrend
-from ..models.transforms import Transform
+from ..models.covariance import CovarianceModel
+from .assumptions import Assumption, Assumptions, restore
 from .conditioning import Conditioner
-from .driver import Simulation, Variable
+from .driver import Drawn, Simulation, Variable
 from .problem import Problem
+from .true_values import TrueValues
+from .variants import DrawnModels, Variants
 
 # Fills the cells of each row with the realization of that number: mean 0, the model's covariance.
 Generator = Callable[[Sequence[int], np.ndarray, Task], None]
+GeneratorOf = Callable[[CovarianceModel, Task], Generator]
 
 
-def restore(
-    fields: np.ndarray,
-    grid: Grid,
-    mean: float | np.ndarray,
-    transform: Transform | None,
-    task: Task,
-) -> None:
-    """Add the mean, and turn the cells of each row back into the data's units."""
-
-    def convert(piece: tuple[np.ndarray, slice]) -> None:
-        row, part = piece
-        values = row[part]
-        if isinstance(mean, np.ndarray):
-            values += mean[part]
-        elif mean:
-            values += np.float32(mean)
-        if transform is not None:
-            transform.restore(values)
-
-    task.map(convert, [(row, part) for row in fields for part in chunks(grid.size, 1 << 22)])
-
-
-def trend_surface(trend: FittedTrend, grid: Grid, task: Task) -> float | np.ndarray:
-    """The mean at all cells: one number if it is constant."""
-    if trend.basis.trend.is_constant:
-        return float(trend.coefficients[0])
-    surface = np.empty(grid.shape, np.float32)
-    for slab in grid.slabs(1 << 18):
-        task.check()
-        surface[slab] = trend.basis.in_box(grid, slab) @ trend.coefficients
-    return surface.reshape(-1)
+class _Variant(NamedTuple):
+    generate: Generator
+    conditioner: Conditioner | TrueValues
+    regression: Regression | None
 
 
 class GaussianField:
-    """A problem reduced to a field of mean 0 with a known model, and the way back from it."""
+    """A problem reduced to fields of mean 0 with known models, and the way back from them.
+
+    `model` is the given one, or the best that was `fitted`.
+    """
 
     def __init__(self, problem: Problem, task: Task) -> None:
         self._problem = problem
         self.fitted: FittedField | None = None
-        self.residuals: Samples | None = None
-        self._exact: System | None = None
-        self._mean: float | np.ndarray
         if problem.samples is not None:
             scores = problem.score(problem.samples, task.part(0.1))
-            self.fitted = fit_field(scores, problem.variogram, problem.layout, task.part(0.6))
-            self.model, self.cells = self.fitted.model, self.fitted.cells
-            self.residuals = self._without_trend(self.fitted, task.part(0.3))
+            self.fitted = fit_field(scores, problem.variogram, problem.layout, task.part(0.9))
+            self.model = self.fitted.model
         elif problem.variogram is not None:
             self._mean = problem.mean_without_data(task)
             self.model = model_without_data(problem.variogram, problem.layout, task)
-            self.cells = np.zeros(0, int)
         else:
             raise GeoSimError(
                 "Give a point layer and a field. Or, to simulate without data, give a variogram "
                 "such as '1 spherical(100)'."
             )
 
-    def _without_trend(self, fitted: FittedField, task: Task) -> Samples:
-        if fitted.scores.method != "simple":
-            self._exact = Neighborhood().exact_system(fitted.placed, fitted.model, task)
-        trend = fitted.trend(self._exact, task)
-        self._mean = trend_surface(trend, self._problem.grid, task)
-        at_samples = trend.at_samples
-        if isinstance(self._mean, np.ndarray):  # a moved sample takes the trend of its cell
-            at_cells = self._mean[fitted.cells]
-            at_samples = np.where((fitted.cells >= 0) & np.isfinite(at_cells), at_cells, at_samples)
-        return fitted.placed.centered(at_samples)
+    def simulation(
+        self, generator_of: GeneratorOf, task: Task, honors_data: bool = False
+    ) -> Simulation:
+        """Fields are conditioned by kriging, unless their generator `honors_data` itself.
 
-    def conditioned(self, generate: Generator, task: Task) -> Simulation:
-        """The simulation that conditions a generator's fields by kriging, if there are data."""
-        if self.residuals is None:
-            return self.simulation(generate, 0)
-        grid, seed = self._problem.grid, self._problem.seed
-        exact = self._exact or Neighborhood().exact_system(self.residuals, self.model, task)
-        conditioner = Conditioner(self.residuals, self.cells, self.model, grid, exact, task)
+        It then finds the samples' values in the slots after the cells.
+        """
+        if self.fitted is None:
+            return self._unconditional(generator_of(self.model, task))
+        problem, fitted = self._problem, self.fitted
+        grid, seed, placed, cells = problem.grid, problem.seed, fitted.placed, fitted.cells
+        exact = known = None
+        if not problem.draws_mean:
+            if fitted.scores.method != "simple":
+                exact = Neighborhood().exact_system(placed, fitted.model, task)
+            known = fitted.trend(exact, task.part(0.2))
+        assumptions = Assumptions(problem, fitted.scores, cells, fitted, known, task.part(0.1))
+        residuals = placed.with_values(assumptions.residuals(assumptions.best))
+        models = DrawnModels(fitted, problem, task)
 
-        def generate_and_condition(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
-            generate(numbers, fields, task.part(0.4))
-            conditioner.apply(fields, seed, numbers, task.part(0.6))
+        def prepare(variant: int, task: Task) -> _Variant:
+            model = models.of(variant)
+            generate = generator_of(model, task.part(0.5))
+            conditioner: Conditioner | TrueValues
+            if honors_data:
+                conditioner = TrueValues(placed, model, seed, task)
+            else:
+                system = exact or Neighborhood().exact_system(placed, model, task)
+                conditioner = Conditioner(residuals, cells, model, grid, system, task.part(0.5))
+            return _Variant(generate, conditioner, assumptions.regression(model, task.part(0)))
 
-        return self.simulation(generate_and_condition, conditioner.extension.count)
-
-    def simulation(self, generate: Generator, extra_slots: int) -> Simulation:
-        """The simulation of a generator that honors the data itself."""
-        grid, fitted = self._problem.grid, self.fitted
-        variable = Variable(model=self.model) if fitted is None else Variable.of(fitted)
+        variants = Variants(prepare, models.vary, problem, task.part(0.7))
 
         def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
-            fields = np.empty((len(numbers), grid.size + extra_slots), np.float32)
-            generate(numbers, fields, task.part(0.9))
-            restore(fields, grid, self._mean, variable.transform, task.part(0.1))
+            generate, conditioner, regression = variants.of(numbers[0], task)
+            assumed = [assumptions.of(number, regression) for number in numbers]
+            values = np.array([assumptions.residuals(each) for each in assumed])
+            if isinstance(conditioner, TrueValues):
+                fields = np.empty((len(numbers), grid.size + len(placed)), np.float32)
+                fields[:, grid.size :] = list(map(conditioner.draw, values, numbers))
+                generate(numbers, fields, task.part(0.9))
+                fields[:, cells[cells >= 0]] = fields[:, grid.size :][:, cells >= 0]
+            else:
+                slots = grid.size + conditioner.extension.count
+                fields = np.empty((len(numbers), slots), np.float32)
+                generate(numbers, fields, task.part(0.4))
+                conditioner.apply(fields, values, seed, numbers, task.part(0.5))
+            restore(fields, grid, assumptions.surfaces, assumed, task.part(0.1))
             return [fields]
 
-        return Simulation([variable], draw, str(self.model), field=fitted)
+        return Simulation(
+            [Variable.of(fitted, problem, models.fan)],
+            draw,
+            str(self.model),
+            field=fitted,
+            drawn=assumptions.drawn | Drawn.VARIOGRAM.where(models.vary),
+            has_variants=models.vary,
+        )
+
+    def _unconditional(self, generate: Generator) -> Simulation:
+        grid, mean = self._problem.grid, Assumption(None, np.array([self._mean]))
+
+        def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
+            fields = np.empty((len(numbers), grid.size), np.float32)
+            generate(numbers, fields, task.part(0.9))
+            restore(fields, grid, None, [mean] * len(numbers), task.part(0.1))
+            return [fields]
+
+        return Simulation([Variable(model=self.model)], draw, str(self.model))

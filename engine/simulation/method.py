@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import enum
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +25,6 @@ class Takes(enum.Enum):
     MEAN = "known mean"
     TREND = "trend or covariates"
     PRIOR = "prior of the trend"
-    ERRORS = "measurement errors"
     CLASSES = "classes"
     SEVERAL_FIELDS = "further fields"
     UNSNAPPED = "samples off the cell centers"
@@ -41,7 +39,6 @@ _INSTEAD = {
     Takes.MEAN: "SGS does.",
     Takes.TREND: "SGS does.",
     Takes.PRIOR: "Bayesian kriging does.",
-    Takes.ERRORS: "The samples are taken as exact.",
     Takes.CLASSES: "The field is read as numbers; indicator simulation reads classes.",
     Takes.SEVERAL_FIELDS: "Give one field, or use cosimulation.",
     Takes.UNSNAPPED: "They are snapped all the same.",
@@ -77,8 +74,8 @@ class Method:
         raise NotImplementedError
 
 
-def accepted(problem: Problem, method: Method, asks_classes: bool, task: Task) -> Problem:
-    """The problem without what the method cannot use, of which the user is told."""
+def hold_to(method: Method, problem: Problem, asks_classes: bool, task: Task) -> None:
+    """Refuse or warn of what the method cannot use."""
     given = _given(problem, asks_classes)
     for option in (each for each in Takes if given[each] and each not in method.takes):
         if option in method.refuses:
@@ -91,11 +88,6 @@ def accepted(problem: Problem, method: Method, asks_classes: bool, task: Task) -
             task.warn("Not used: a run without data takes no transform.")
         if Takes.BOUNDS in method.takes and given[Takes.BOUNDS]:
             task.warn("Not used: a run without data takes no minimum or maximum.")
-    if Takes.ERRORS not in method.takes:
-        problem = replace(
-            problem, fields=tuple(replace(each, errors=None) for each in problem.fields)
-        )
-    return problem
 
 
 def _given(problem: Problem, asks_classes: bool) -> dict[Takes, bool]:
@@ -109,7 +101,6 @@ def _given(problem: Problem, asks_classes: bool) -> dict[Takes, bool]:
         Takes.MEAN: distribution.mean is not None,
         Takes.TREND: not problem.trend.is_constant,
         Takes.PRIOR: problem.trend.has_prior,
-        Takes.ERRORS: any(each.error_variances.any() for each in fields),
         Takes.CLASSES: asks_classes,
         Takes.SEVERAL_FIELDS: len(fields) > 1,
         Takes.UNSNAPPED: bool(fields) and not problem.snap_data,

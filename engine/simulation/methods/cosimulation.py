@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import cast
@@ -14,14 +14,12 @@ from .... import parameters as p
 from ...core.arguments import documented
 from ...core.errors import GeoSimError, require_between
 from ...core.task import Task
-from ...fitting.pipeline import fit_fields_jointly
-from ...kriging.cokriging import Cokriger, require_few_values
+from ...kriging.cokriging import require_few_values
 from ...kriging.trend import Covariate
-from ..conditioning import PointExtension
-from ..driver import Simulation, Variable, fill_noise
-from ..gaussian import restore
+from ..driver import Simulation
+from ..joint import joint_simulation
 from ..method import GAUSSIAN, Method, Takes
-from ..plans.sequence import Sequencer, Sequential
+from ..plans.sequence import Sequential
 from ..problem import Problem
 from .sgs import Sgs
 
@@ -61,7 +59,7 @@ class Cosimulation(Sequential, Method):
         return alone.prepare(replace(problem, trend=trend), task)
 
     def _jointly(self, problem: Problem, task: Task) -> Simulation:
-        grid, seed, distribution = problem.grid, problem.seed, problem.distribution
+        distribution, (first, *others) = problem.distribution, problem.fields
         if not problem.trend.is_constant:
             raise GeoSimError(
                 "Cosimulation of several fields takes no trend or covariates. SGS does."
@@ -72,52 +70,10 @@ class Cosimulation(Sequential, Method):
             raise GeoSimError(
                 "One minimum, maximum or mean cannot serve several fields. Leave them empty."
             )
-        scores = [problem.score(samples, task.part(0.02)) for samples in problem.fields]
-        variograms = None if problem.variogram is None else str(problem.variogram)
-        model, fitted = fit_fields_jointly(scores, variograms, problem.layout, task.part(0.6))
-        residuals = [each.placed.centered(each.scores.mean) for each in fitted]
-        cokriger = Cokriger(model, residuals, grid, task)
-
-        # Each location is simulated once, however many fields were sampled there.
-        locations, first, location_of = np.unique(
-            cokriger.points, axis=0, return_index=True, return_inverse=True
-        )
-        cells = np.concatenate([each.cells for each in fitted])[first]
-        factors = []
-        for basic, sills in zip(model.basics, model.sills):
-            basic = problem.layout.stable(basic, None, task.muted())
-            variances, axes = np.linalg.eigh(sills)
-            is_factor = variances > 0
-            loadings = (axes[:, is_factor] * np.sqrt(variances[is_factor])).T.astype(np.float32)
-            sequencer = Sequencer(self, grid, [basic], seed) if basic.structures else None
-            if sequencer:
-                sequencer.prepare(problem.numbers[0], task.part(0))
-            extension = PointExtension(locations, cells, basic, grid, task.part(0.1))
-            factors += [(loading, sequencer, extension) for loading in loadings]
-
-        def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
-            fields = np.zeros((len(scores), len(numbers), grid.size), np.float32)
-            misfits = np.tile(cokriger.values, (len(numbers), 1))
-            factor = np.empty((len(numbers), grid.size + int(np.sum(cells < 0))), np.float32)
-            for index, (loading, sequencer, extension) in enumerate(factors):
-                fill_noise(factor[:, : grid.size], seed, f"factor {index}", numbers, task)
-                for rows, plan in sequencer.plans(numbers, task) if sequencer else ():
-                    plan.replay_rows([factor[row, : grid.size] for row in rows], task.part(0))
-                at_locations = extension.read(factor, seed, f"factor {index}", numbers, task)
-                misfits -= at_locations[:, location_of.ravel()] * loading[cokriger.numbers]
-                for field, weight in zip(fields, loading):
-                    field += weight * factor[:, : grid.size]
-                task.advance(0.5 / len(factors))
-            cokriger.add(
-                misfits, list(fields.reshape(len(scores), -1, *grid.shape)), task.part(0.5)
-            )
-            for field, each in zip(fields, scores):
-                restore(field, grid, each.mean, each.transform, task.part(0))
-            return list(fields)
-
-        variables = [Variable.of(each) for each in fitted]
-        working_bytes = 200 if grid.size < 4e6 else 12
-        return Simulation(variables, draw, str(model), working_bytes=working_bytes, field=fitted[0])
+        if first.error_variances.any():
+            task.info(f"The measurement errors are those of '{first.name}'; the others are exact.")
+        fields = (first, *(replace(each, errors=None) for each in others))
+        return joint_simulation(replace(problem, fields=fields), self, task)
 
 
 def _normal_scores_of(raster: Covariate, problem: Problem) -> Covariate:

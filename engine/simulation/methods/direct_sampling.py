@@ -3,7 +3,7 @@ surroundings look like its own."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,12 +16,14 @@ from ...core.jit import compiled
 from ...core.samples import MOST_CLASSES, Samples, snap
 from ...core.streams import stream
 from ...core.task import Task, chunks
+from ...models.covariance import CovarianceModel
 from ..driver import Simulation, Variable
 from ..method import GridHint, Method
 from ..plans.lattice import SPIRAL_FACTOR
 from ..plans.paths import multigrid_levels
 from ..plans.search import NEVER, flat, nearest_earlier, spiral
 from ..problem import Problem
+from ..true_values import TrueValues, as_exact
 
 _STRIP = 64  # places of the image that are compared in one vectorized pass
 _STRIPS_A_ROUND = 8
@@ -67,18 +69,20 @@ class DirectSampling(Settings, Method):
         coded = np.where(np.isfinite(image), coded, _OUTSIDE).ravel()
         coded = np.r_[coded, np.full(_STRIP, _OUTSIDE)].astype(np.float32)
 
-        area, box, cells, known, known_values = grid, grid.box, None, np.zeros(0, int), np.zeros(0)
+        area, box, cells, known, hard = grid, grid.box, None, np.zeros(0, int), None
         if samples is not None:
-            samples = _as_classes(samples, distinct, classes) if classes else samples
+            if classes:
+                samples = _as_classes(as_exact(samples, task), distinct, classes)
             area, box = grid.reaching(samples.points, _MARGIN)
             known = snap(samples, area, move=True)[1]
-            known, known_values = known[known >= 0], (samples.values[known >= 0] - low) / span
+            known, hard = known[known >= 0], samples.take(known >= 0)
             cells = snap(samples, grid, move=True)[1]
             task.info(
                 f"{len(known):,} of {len(samples):,} samples are hard data: one for each cell."
             )
         area.require_room(40 + 12 * self.neighbors)
         path, patterns = self._path(area, known, np.array(image.shape), problem.seed, task)
+        values_of = _hard_values(hard, image, problem.seed, task)
         settings = (np.array(image.shape), np.array(area.shape), self.threshold, self.scan_fraction)
         nodes_at_once = int(2e9 / (image.size * self.scan_fraction * self.neighbors))
 
@@ -86,7 +90,7 @@ class DirectSampling(Settings, Method):
             def simulate(number: int) -> np.ndarray:
                 generator = stream(problem.seed, "field", number)
                 field = np.zeros(area.size, np.float32)
-                field[known] = known_values
+                field[known] = (values_of(number) - low) / span
                 for part in chunks(len(path), nodes_at_once):
                     state = generator.integers(1, 1 << 62)
                     _sample(coded, path[part], patterns[part], settings, np.uint64(state), field)
@@ -140,6 +144,21 @@ class DirectSampling(Settings, Method):
 
         none = np.zeros((0, self.neighbors, 3), np.int16)
         return path, np.concatenate([none, *task.map(search, chunks(len(path), 1 << 13))])
+
+
+def _hard_values(
+    samples: Samples | None, image: np.ndarray, seed: int, task: Task
+) -> Callable[[int], np.ndarray]:
+    """For each realization. The image's mean and variance say what a noisy sample may truly be."""
+    if samples is None or not samples.error_variances.any():
+        return lambda number: np.zeros(0) if samples is None else samples.values
+    mean, ends = np.nanmean(image), (np.nanmin(image), np.nanmax(image))
+    true = TrueValues(samples, CovarianceModel((), float(np.nanvar(image))), seed, task)
+    return lambda number: np.where(
+        samples.error_variances > 0,
+        np.clip(mean + true.draw(samples.values - mean, number), *ends),
+        samples.values,
+    )
 
 
 def _as_classes(samples: Samples, distinct: np.ndarray, classes: tuple[str, ...]) -> Samples:

@@ -15,17 +15,24 @@ from scipy.special import ndtr
 
 from ...core.arguments import documented
 from ...core.jit import compiled
+from ...core.streams import stream
 from ...core.task import Task
 from ...fitting.pipeline import fit_field
-from ...models.transforms import quantile_function
-from ..driver import Simulation, Variable, fill_noise
+from ...fitting.regression import Regression
+from ...kriging.whitening import Whitening
+from ...models.histograms import Histogram
+from ..driver import Drawn, Simulation, Variable, fill_noise
 from ..method import HISTOGRAM, Method, Takes
+from ..plans.plan import Plan
 from ..plans.sequence import Sequencer, Sequential
 from ..problem import Problem
+from ..true_values import TrueValues
+from ..variants import DrawnModels, Variants
 from .sgs import Sgs
 
 _LIMIT = 6.0
 _SCORES = np.linspace(-_LIMIT, _LIMIT, 1201)
+_DENSITY = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 _SPREADS = np.linspace(0.004, 0.996, 250)
 
 
@@ -38,71 +45,109 @@ class Dss(Sequential, Method):
     takes = HISTOGRAM | {Takes.VARIOGRAM, Takes.MEAN, Takes.UNSNAPPED}
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
-        grid, distribution = problem.grid, problem.distribution
+        grid, distribution, seed = problem.grid, problem.distribution, problem.seed
         if problem.samples is None:
             task.info("Without data there is no histogram, so the local distributions are normal.")
             return Sgs(**vars(self)).prepare(problem, task)
         problem.samples.require(2, self.title)
         scores = problem.score_untransformed(problem.samples, task.part(0))
-        samples = scores.samples
-        quantiles = np.interp(
-            ndtr(_SCORES), *quantile_function(samples, distribution.minimum, distribution.maximum)
-        )
-        density = np.exp(-(_SCORES**2) / 2)
-        density /= density.sum()
-        mean = float(density @ quantiles) if distribution.mean is None else distribution.mean
-        variance = float(density @ (quantiles - density @ quantiles) ** 2)
+        histogram = Histogram(scores.samples, distribution.minimum, distribution.maximum)
+        quantiles = histogram.quantiles.at(ndtr(_SCORES))
+        mean = float(_DENSITY @ quantiles) if distribution.mean is None else distribution.mean
+        variance = float(_DENSITY @ (quantiles - _DENSITY @ quantiles) ** 2)
         task.info(f"The histogram has a mean of {mean:.5g} and a variance of {variance:.5g}.")
         fitted = fit_field(scores, problem.variogram, problem.layout, task.part(0.5), sill=variance)
-        model, cells = fitted.model, fitted.cells
-        if not 0.75 < model.sill / variance < 1.33:
+        placed, cells, models = fitted.placed, fitted.cells, DrawnModels(fitted, problem, task)
+        if not 0.75 < fitted.model.sill / variance < 1.33:
             task.warn(
-                f"The variogram's sill ({model.sill:g}) is far from the data's variance "
+                f"The variogram's sill ({fitted.model.sill:g}) is far from the data's variance "
                 f"({variance:.5g}), so realizations cannot match both it and the histogram."
             )
+        whitening = Whitening(placed, fitted.model.metric, task) if problem.draws_mean else None
 
-        sequencer = Sequencer(self, grid, [model], problem.seed, (fitted.placed.points, cells))
-        sequencer.prepare(problem.numbers[0], task.part(0.5))
-        local_means, deviations = _local_distributions(quantiles - mean, density)
+        def plan(variant: int, task: Task) -> tuple[Sequencer, TrueValues, Regression | None]:
+            model, regression = models.of(variant), None
+            sequencer = Sequencer(self, grid, [model], seed, (placed.points, cells))
+            sequencer.prepare(problem.numbers[0], task)
+            if whitening is not None:
+                whiten, weights = whitening.under(model, task)[0], problem.given_weights(scores)
+                regression = Regression(scores.basis.at_samples, whiten, weights)
+            return sequencer, TrueValues(placed, model, seed, task), regression
+
+        def tabulate(variant: int, task: Task) -> _LocalDistributions:
+            """These tables cost too much for each realization to have its own."""
+            if not problem.draws_model:
+                return _LocalDistributions(quantiles, mean)
+            generator = stream(seed, "histogram", variant)
+            drawn = histogram.with_tails(generator).warped(histogram.draw_warp(generator))
+            return _LocalDistributions(drawn.at(ndtr(_SCORES)), mean)
+
+        plans = Variants(plan, models.vary, problem, task.part(0.5))
+        tables = Variants(tabulate, problem.draws_model, problem, task)
 
         def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
-            fields = np.empty((len(numbers), grid.size + len(samples)), np.float32)
-            fill_noise(fields[:, : grid.size], problem.seed, "field", numbers, task)
+            sequencer, true_values, regression = plans.of(numbers[0], task)
+            local = tables.of(numbers[0], task)
+            fields = np.empty((len(numbers), grid.size), np.float32)
+            fill_noise(fields, seed, "field", numbers, task)
 
             def simulate(row: int) -> None:
-                field = np.r_[fields[row, : grid.size], samples.values - mean]
-                for _, plan in sequencer.plans(numbers[row : row + 1], task):
-                    for sweep in plan.sweeps:
-                        places = np.interp(sweep.deviations[0], deviations, range(len(_SPREADS)))
-                        spreads = places.round().astype(np.int32)
-                        stencils = (sweep.sizes, sweep.offsets, sweep.weights[0], spreads)
-                        for runs in sweep.pieces:
-                            task.check()
-                            _replay(runs, stencils, local_means, quantiles - mean, field)
-                fields[row] = np.clip(field + mean, quantiles[0], quantiles[-1])
+                number, own = numbers[row], mean
+                if regression is not None:
+                    (own,), _ = regression.draw(placed.values, None, stream(seed, "model", number))
+                    own = np.clip(own, *np.interp([-2, 2], _SCORES, quantiles))
+                values = np.clip(own + true_values.draw(placed.values - own, number), *local.ends)
+                field = np.r_[fields[row], values - own]
+                for _, each in sequencer.plans([number], task):
+                    local.replay(each, field, own, task)
+                field[cells[cells >= 0]] = field[grid.size :][cells >= 0]
+                fields[row] = np.clip(field[: grid.size] + own, *local.ends)
 
             task.map(simulate, range(len(numbers)))
             return [fields]
 
         return Simulation(
-            [Variable(samples, cells, model=model)], draw, str(model), working_bytes=30
-        )
+            [Variable(scores.samples, cells, model=fitted.model, fan=models.fan)],
+            draw,
+            str(fitted.model),
+            working_bytes=30,
+            drawn=Drawn.MEAN.where(problem.draws_mean)
+            | Drawn.VARIOGRAM.where(models.vary)
+            | Drawn.HISTOGRAM.where(problem.draws_model),
+            has_variants=problem.draws_model,
+        ).with_plans(self.plan_bytes(grid, 1, len(placed)))
 
 
-def _local_distributions(
-    quantiles: np.ndarray, density: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+class _LocalDistributions:
     """For each spread of a normal score: the back-transformed mean around each score, and the
-    back-transformed deviation, averaged over the scores that go with that spread."""
-    step, half = _SCORES[1] - _SCORES[0], len(_SCORES) // 2
-    padded = np.pad(quantiles, half, mode="edge")
-    means, variances = [], []
-    for spread in _SPREADS:
-        bell = np.diff(ndtr(np.r_[_SCORES - step / 2, _LIMIT + step / 2] / spread))
-        means.append(np.maximum.accumulate(np.convolve(padded, bell / bell.sum(), "valid")))
-        centers = np.exp(-(_SCORES**2) / (2 * (1 - spread**2)))
-        variances.append(density @ quantiles**2 - centers @ means[-1] ** 2 / centers.sum())
-    return np.array(means), np.sqrt(np.maximum.accumulate(np.maximum(variances, 0)))
+    back-transformed deviation, averaged over the scores that go with that spread.
+
+    `quantiles` are the histogram's at each score. Sums are taken from `center`, to keep digits.
+    """
+
+    def __init__(self, quantiles: np.ndarray, center: float) -> None:
+        self.ends, self._center = (quantiles[0], quantiles[-1]), center
+        self._quantiles = quantiles = quantiles - center
+        step, half = _SCORES[1] - _SCORES[0], len(_SCORES) // 2
+        padded = np.pad(quantiles, half, mode="edge")
+        means, variances = [], []
+        for spread in _SPREADS:
+            bell = np.diff(ndtr(np.r_[_SCORES - step / 2, _LIMIT + step / 2] / spread))
+            means.append(np.maximum.accumulate(np.convolve(padded, bell / bell.sum(), "valid")))
+            centers = np.exp(-(_SCORES**2) / (2 * (1 - spread**2)))
+            variances.append(_DENSITY @ quantiles**2 - centers @ means[-1] ** 2 / centers.sum())
+        self._means = np.array(means)
+        self._deviations = np.sqrt(np.maximum.accumulate(np.maximum(variances, 0)))
+
+    def replay(self, plan: Plan, field: np.ndarray, mean: float, task: Task) -> None:
+        """Turn noise into the differences of a realization from its `mean`, in place."""
+        for sweep in plan.sweeps:
+            places = np.interp(sweep.deviations[0], self._deviations, range(len(_SPREADS)))
+            spreads = places.round().astype(np.int32)
+            stencils = (sweep.sizes, sweep.offsets, sweep.weights[0], spreads)
+            for runs in sweep.pieces:
+                task.check()
+                _replay(runs, stencils, self._means, self._quantiles, mean - self._center, field)
 
 
 @compiled
@@ -111,6 +156,7 @@ def _replay(
     stencils: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     local_means: np.ndarray,
     quantiles: np.ndarray,
+    shift: float,
     field: np.ndarray,
 ) -> None:
     sizes, offsets, weights, spreads = stencils
@@ -119,7 +165,7 @@ def _replay(
         slot, stencil = runs[run, 0], runs[run, 3]
         level = spreads[stencil]
         for _ in range(runs[run, 2]):
-            mean = 0.0
+            mean = shift
             for j in range(sizes[stencil]):
                 mean += weights[stencil, j] * field[slot + offsets[stencil, j]]
             low, high = 0, last  # find the score whose distribution has this mean
@@ -131,5 +177,6 @@ def _replay(
             position += field[slot] * _SPREADS[level] * last / (2 * _LIMIT)
             position = min(max(position, 0.0), last - 1e-9)
             low = int(position)
-            field[slot] = quantiles[low] + (position - low) * (quantiles[low + 1] - quantiles[low])
+            value = quantiles[low] + (position - low) * (quantiles[low + 1] - quantiles[low])
+            field[slot] = value - shift
             slot += runs[run, 1]

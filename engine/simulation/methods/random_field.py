@@ -47,14 +47,13 @@ class RandomField(Settings, Method):
             )
         field = GaussianField(problem, task.part(0.5))
         task.info(f"Method: {self.method}.")
-        if self.method == "fft":
-            generate = fft_generator(field.model, grid, problem.seed, task)
-        elif self.method == "lu":
-            generate = _lu_generator(field.model, grid, problem.seed, task)
-        else:
-            generate = self._sum_of_structures(field.model, grid, problem.seed, task)
-        working_bytes = 96 if self.method == "fft" else 24
-        return replace(field.conditioned(generate, task.part(0.5)), working_bytes=working_bytes)
+        generators = {"fft": fft_generator, "lu": _lu_generator}
+        generator_of = generators.get(self.method, self._sum_of_structures)
+        simulation = field.simulation(
+            lambda model, task: generator_of(model, grid, problem.seed, task), task.part(0.5)
+        )
+        simulation = replace(simulation, working_bytes=96 if self.method == "fft" else 24)
+        return simulation.with_plans(9 * grid.size if self.method == "lu" else 0)
 
     def _sum_of_structures(
         self, model: CovarianceModel, grid: Grid, seed: int, task: Task

@@ -14,7 +14,7 @@ from ...core.grid import Grid
 from ...core.task import Task
 from ...models.covariance import CovarianceModel
 from ..driver import Simulation, fill_noise
-from ..gaussian import GaussianField
+from ..gaussian import GaussianField, Generator
 from ..method import GAUSSIAN, Method
 from ..plans.sequence import Sequencer, Sequential
 from ..problem import Problem
@@ -35,28 +35,29 @@ class Sgs(Sequential, Method):
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         field, grid = GaussianField(problem, task.part(0.4)), problem.grid
-        residuals, samples = field.residuals, None
-        if residuals is not None:
-            conditioning = self._conditioning_for(len(residuals), grid)
+        samples = None
+        if field.fitted is not None:
+            placed, cells = field.fitted.placed, field.fitted.cells
+            conditioning = self._conditioning_for(len(placed), grid)
             task.info(f"Conditioning: {conditioning}.")
-            samples = (residuals.points, field.cells) if conditioning == "sequential" else None
+            samples = (placed.points, cells) if conditioning == "sequential" else None
         self._warn_if_model_is_missed(field.model, grid, task)
-        sequencer = Sequencer(self, grid, [field.model], problem.seed, samples)
-        sequencer.prepare(problem.numbers[0], task.part(0.4))
-        slots = grid.size + (0 if samples is None else len(field.cells))
+        slots = grid.size + (0 if samples is None else len(samples[1]))
 
-        def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
-            fill_noise(fields[:, : grid.size], problem.seed, "field", numbers, task)
-            if samples is not None and residuals is not None:
-                fields[:, grid.size :] = residuals.values
-            for rows, plan in sequencer.plans(numbers, task):
-                plan.replay_rows(
-                    [fields[row, :slots] for row in rows], task.part(len(rows) / len(numbers))
-                )
+        def generator_of(model: CovarianceModel, task: Task) -> Generator:
+            sequencer = Sequencer(self, grid, [model], problem.seed, samples)
+            sequencer.prepare(problem.numbers[0], task)
 
-        if samples is None:
-            return field.conditioned(generate, task.part(0.2))
-        return field.simulation(generate, slots - grid.size)
+            def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
+                fill_noise(fields[:, : grid.size], problem.seed, "field", numbers, task)
+                for rows, plan in sequencer.plans(numbers, task):
+                    share = task.part(len(rows) / len(numbers))
+                    plan.replay_rows([fields[row, :slots] for row in rows], share)
+
+            return generate
+
+        simulation = field.simulation(generator_of, task.part(0.6), samples is not None)
+        return simulation.with_plans(self.plan_bytes(grid, 1, slots - grid.size))
 
     def _conditioning_for(self, count: int, grid: Grid) -> str:
         if self.conditioning != "auto":
@@ -71,7 +72,7 @@ class Sgs(Sequential, Method):
             if each.family in _SCREEN_BADLY
             or (each.family == "power_exponential" and each.shape > 1.9)
         }
-        if not families:
+        if not families and not (grid.is_3d and model.structures):
             return
         side = 40 if grid.is_3d else 250  # a corner of a large grid tells enough
         sizes: dict[str, Any] = {
@@ -79,11 +80,12 @@ class Sgs(Sequential, Method):
         }
         error = Sequencer(self, replace(grid, mask=None, **sizes), [model], 1).rough_error(task)
         if error > _ACCEPTED_SFN:
+            where = f"under the {' and '.join(sorted(families))} model" if families else "in 3-D"
             task.warn(
-                f"Near points screen far ones badly under the {' and '.join(sorted(families))} "
-                f"model: with these settings the realizations miss its covariance by about "
-                f"{100 * error:.0f} %. 'Gaussian random field' (gaussianfield) with the FFT or "
-                "spectral method does not."
+                f"Near points screen far ones badly {where}: with these settings the realizations "
+                f"miss the covariance by about {100 * error:.0f} %: its SFN is {error:.2f}. "
+                "More neighbors help. 'Gaussian random field' (gaussianfield) with the FFT or "
+                "spectral method has no such error."
             )
 
 

@@ -3,61 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from .... import parameters as p
 from ...core.arguments import documented, setting
-from ...core.errors import GeoSimError, require_between
 from ...core.grid import Grid
-from ...core.samples import MOST_CLASSES, Samples
+from ...core.samples import Samples
 from ...core.streams import stream
 from ...core.task import Task
-from ...fitting.pipeline import Scores, fit_field, model_without_data
-from ...fitting.selection import Fitting
+from ...fitting.likelihood import variance_without_errors
+from ...fitting.regression import Regression
+from ...kriging.whitening import Whitening
 from ...models.covariance import CovarianceModel
-from ...models.transforms import quantile_function
-from ..driver import Simulation, Variable
+from ..coding import Coding
+from ..driver import Drawn, Simulation, Variable
+from ..indicator_models import IndicatorModels
 from ..method import HISTOGRAM, Method, Takes
 from ..plans.indicator_replay import IndicatorDraw
 from ..plans.sequence import Sequencer, Sequential
 from ..problem import Problem
+from ..true_values import TrueValues, as_exact
+from ..variants import Variants
 
-_FEWEST_TO_FIT = 5  # samples on the rarer side of an indicator
 _FEWEST_TO_STEER = 30
-# Unlike the spherical model, the exponential one is a valid covariance of indicators.
-_INDICATOR_FITTING = Fitting("exponential", fit="likelihood")
-_DEFAULT_CUTS = (0.1, 0.3, 0.5, 0.7, 0.9)
+_FEWEST_COUNTS = 1.5
 
 
-@dataclass(frozen=True, eq=False)
-class _Coding:
-    """The samples as `codes` of classes with these `names`, or else of intervals.
-
-    For intervals, `histogram` has their edges in probability, and the data's quantile function.
-    """
-
-    scores: Scores | None
-    codes: np.ndarray
-    shares: np.ndarray
-    names: tuple[str, ...] | None
-    histogram: tuple[np.ndarray, ...] = ()
-
-    @property
-    def means(self) -> np.ndarray:
-        """Of the indicators. Those of intervals are cumulative, and so one fewer."""
-        return self.shares if self.names else np.cumsum(self.shares)[:-1]
-
-    def indicator(self, number: int) -> np.ndarray:
-        return self.codes == number if self.names else self.codes <= number
-
-    def decode(self, codes: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """Classes stay codes. A position from 0 to 1 places a value within its interval."""
-        if self.names:
-            return codes
-        edges, probabilities, values = self.histogram
-        return np.interp(edges[codes] + positions * np.diff(edges)[codes], probabilities, values)
+class _Variant(NamedTuple):
+    sequencer: Sequencer
+    counts: np.ndarray | None  # the Dirichlet parameters of drawn proportions
+    true_values: TrueValues | None
 
 
 @documented()
@@ -76,115 +54,134 @@ class Sis(Sequential, Method):
     tolerance: float = setting(p.TOLERANCE)
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
-        grid = problem.grid
-        if problem.samples is None:
-            coding = self._coding_without_data(problem, task)
-        else:
-            problem.samples.require(2, self.title)
-            coding = self._coding_of(problem.samples, problem, task)
-        labels = coding.names or [f"interval {index + 1}" for index in range(len(coding.shares))]
-        listing = (f"{label}: {100 * share:.1f} %" for label, share in zip(labels, coding.shares))
-        task.info(f"Proportions: {', '.join(listing)}")
-
-        means = coding.means
-        models = _indicator_models(problem, coding, task.part(0.5))
-        samples, cells, hard, targets = None, np.zeros(0, int), None, coding.shares
-        tolerance = self.tolerance / 100
-        if coding.scores is not None:
-            samples = coding.scores.samples
+        grid, seed = problem.grid, problem.seed
+        coding = self._coding(problem, task)
+        scores, intervals = coding.scores, coding.intervals
+        indicators = IndicatorModels(problem, coding, task.part(0.5))
+        draws_shares = problem.draws_model and scores is not None and self.proportions is None
+        samples, placed, cells, hard = None, None, np.zeros(0, int), None
+        if scores is not None:
+            samples = scores.samples
             placed, cells = problem.layout.place(samples, task)
             hard = (placed.points, cells)
-            if self.proportions is None:
-                found = _shares_within(grid, samples, coding.codes, len(targets), task)
-                if found is None:
-                    tolerance = 1.0  # which leaves the realizations free
-                else:
-                    targets = found
-        guide = models[int(np.argmax(means * (1 - means)))]
-        sequencer = Sequencer(self, grid, models, problem.seed, hard, metric_from=guide)
-        sequencer.prepare(problem.numbers[0], task.part(0.5))
+        targets, tolerance = self._steering(problem, coding, draws_shares, task)
         counted = np.broadcast_to(True if grid.mask is None else grid.mask, grid.shape).flatten()
-        draw_codes = IndicatorDraw(targets, means, coding.codes, counted, tolerance)
+
+        def prepare_variant(variant: int, task: Task) -> _Variant:
+            models = indicators.of(variant)
+            guide, counts, true_values = models[indicators.guide], None, None
+            sequencer = Sequencer(self, grid, models, seed, hard, metric_from=guide)
+            sequencer.prepare(problem.numbers[0], task)
+            if draws_shares and scores is not None and placed is not None:
+                weights = problem.given_weights(scores)
+                counts = _effective_counts(placed, coding, guide, weights, task.part(0))
+            if placed is not None and placed.error_variances.any():
+                model = guide.with_sill(variance_without_errors(placed))
+                true_values = TrueValues(placed, model, seed, task)
+            return _Variant(sequencer, counts, true_values)
+
+        variants = Variants(prepare_variant, indicators.vary, problem, task.part(0.5))
+
+        def simulate(number: int, variant: _Variant, task: Task) -> np.ndarray:
+            generator, shares, known = stream(seed, "model", number), coding.shares, coding.codes
+            if variant.counts is not None:
+                shares = generator.dirichlet(variant.counts)
+            uniform = stream(seed, "field", number).random(grid.size, np.float32)
+            plans = variant.sequencer.plans([number], task)
+            sweeps = [sweep for _, plan in plans for sweep in plan.sweeps]
+
+            def draw_codes(known: np.ndarray) -> np.ndarray:
+                draw = IndicatorDraw(targets, coding.means(shares), known, counted, tolerance)
+                return (draw.unsteered if draws_shares else draw)(sweeps, uniform, task)
+
+            if intervals is None or samples is None:
+                return draw_codes(known)
+            histogram, values = intervals.histogram, samples.values
+            quantiles = (
+                histogram.with_tails(generator) if problem.draws_model else histogram.quantiles
+            )
+            if variant.true_values is not None:
+                values = samples.mean + variant.true_values.draw(values - samples.mean, number)
+                values = np.clip(values, *quantiles.values[[0, -1]])
+                known = np.where(samples.error_variances > 0, intervals.encode(values), known)
+            field = intervals.decode(draw_codes(known), uniform, quantiles)
+            field[cells[cells >= 0]] = values[cells >= 0]
+            return field
 
         def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
             fields = np.empty((len(numbers), grid.size), np.float32)
+            variant = variants.of(numbers[0], task)
 
-            def simulate(row: int) -> None:
-                uniform = fields[row]
-                stream(problem.seed, "field", numbers[row]).random(dtype=np.float32, out=uniform)
-                plans = sequencer.plans(numbers[row : row + 1], task)
-                sweeps = [sweep for _, plan in plans for sweep in plan.sweeps]
-                fields[row] = coding.decode(draw_codes(sweeps, uniform, task), uniform)
+            def fill(row: int) -> None:
+                fields[row] = simulate(numbers[row], variant, task)
 
-            task.map(simulate, range(len(numbers)))
+            task.map(fill, range(len(numbers)))
             return [fields]
 
-        variable = Variable(samples, cells, classes=coding.names)
-        return Simulation([variable], draw, "; ".join(map(str, models)), working_bytes=30)
+        return Simulation(
+            [Variable(samples, cells, classes=coding.names, fan=indicators.fan)],
+            draw,
+            "; ".join(map(str, indicators.best)),
+            working_bytes=34,
+            drawn=Drawn.PROPORTIONS.where(draws_shares)
+            | Drawn.INDICATOR_VARIOGRAMS.where(indicators.vary)
+            | Drawn.TAILS.where(problem.draws_model and intervals is not None),
+            has_variants=indicators.vary,
+        ).with_plans(self.plan_bytes(grid, len(indicators.best), len(cells)))
 
-    def _coding_without_data(self, problem: Problem, task: Task) -> _Coding:
-        if self.proportions is None and problem.variogram is not None:
-            task.info("No proportions are given, so there are two classes of equal share.")
-        if self.thresholds is not None:
-            task.warn("Not used: a run without data takes no thresholds.")
-        shares = self._shares(np.ones(2 if self.proportions is None else len(self.proportions)))
-        names = tuple(str(code + 1) for code in range(len(shares)))
-        return _Coding(None, np.zeros(0, np.uint8), shares, names)
+    def _coding(self, problem: Problem, task: Task) -> Coding:
+        samples = problem.samples
+        if samples is None:
+            if self.proportions is None and problem.variogram is not None:
+                task.info("No proportions are given, so there are two classes of equal share.")
+            if self.thresholds is not None:
+                task.warn("Not used: a run without data takes no thresholds.")
+            coding = Coding.without_data(self.proportions)
+        else:
+            samples.require(2, self.title)
+            samples = samples if samples.classes is None else as_exact(samples, task)
+            scores = problem.score_untransformed(samples, task.part(0))
+            coding = Coding.of(
+                scores, self.thresholds, self.proportions, problem.distribution, task
+            )
+        labels = coding.names or [f"interval {index + 1}" for index in range(len(coding.shares))]
+        listing = (f"{label}: {100 * share:.1f} %" for label, share in zip(labels, coding.shares))
+        task.info(f"Proportions: {', '.join(listing)}")
+        return coding
 
-    def _coding_of(self, samples: Samples, problem: Problem, task: Task) -> _Coding:
-        scores = problem.score_untransformed(samples, task.part(0))
-        distribution = problem.distribution
-        samples, bounds = scores.samples, (distribution.minimum, distribution.maximum)
-        if samples.classes is not None:
-            if self.thresholds is not None or bounds != (None, None):
+    def _steering(
+        self, problem: Problem, coding: Coding, draws_shares: bool, task: Task
+    ) -> tuple[np.ndarray, float]:
+        """The shares that realizations are steered to, and the tolerance. 1 leaves them free."""
+        if draws_shares:
+            if self.tolerance != p.TOLERANCE.default:
                 task.warn(
-                    "Not used: classes take no thresholds, minimum or maximum. To cut the field, "
-                    "treat it as continuous."
+                    "Not used: drawn proportions take no tolerance. Give the proportions to steer "
+                    "to, or set the uncertainty to 'field'."
                 )
-            codes = samples.values.astype(np.uint8)
-            found = np.bincount(codes, samples.weights, len(samples.classes))
-            return _Coding(scores, codes, self._shares(found), samples.classes)
-
-        codes = self._intervals(samples, task)
-        found = np.bincount(codes, samples.weights)
-        edges = np.r_[0, np.cumsum(found)] / found.sum()
-        quantiles = quantile_function(samples, *bounds)
-        return _Coding(scores, codes, self._shares(found), None, (edges, *quantiles))
-
-    def _intervals(self, samples: Samples, task: Task) -> np.ndarray:
-        """The number of each sample's interval between the thresholds."""
-        values = samples.values
-        cuts = _default_cuts(samples) if self.thresholds is None else np.unique(self.thresholds)
-        require_between("number of thresholds", len(cuts), 1, MOST_CLASSES - 1)
-        codes = np.searchsorted(cuts, values).astype(np.uint8)
-        listing = ", ".join(f"{cut:.5g}" for cut in cuts)
-        if not np.bincount(codes, minlength=len(cuts) + 1).all():
-            raise GeoSimError(
-                f"The thresholds ({listing}) leave an interval without samples. The data run from "
-                f"{values.min():g} to {values.max():g}. Use fewer thresholds, or leave them empty."
-            )
-        task.info(f"Thresholds: {listing}.")
-        return codes
-
-    def _shares(self, found: np.ndarray) -> np.ndarray:
-        shares = found if self.proportions is None else np.array(self.proportions, float)
-        require_between("number of classes", len(shares), 2, MOST_CLASSES)
-        if len(shares) != len(found) or not np.all(np.isfinite(shares) & (shares >= 0)):
-            raise GeoSimError(
-                f"Give {len(found)} proportions of 0 or more: one for each class, in sorted order, "
-                "or for each interval between thresholds."
-            )
-        if np.count_nonzero(shares) < 2:
-            raise GeoSimError("At least two proportions must be above 0.")
-        return shares / shares.sum()
+            return coding.shares, 1.0
+        targets: np.ndarray | None = coding.shares
+        if coding.scores is not None and self.proportions is None:
+            samples, count = coding.scores.samples, len(coding.shares)
+            targets = _shares_within(problem.grid, samples, coding.codes, count, task)
+        return (coding.shares, 1.0) if targets is None else (targets, self.tolerance / 100)
 
 
-def _default_cuts(samples: Samples) -> np.ndarray:
-    """Quantiles, less those that ties leave without a sample between them or above."""
-    values = np.sort(samples.values)
-    cuts = np.unique(np.interp(_DEFAULT_CUTS, *quantile_function(samples, None, None)))
-    cuts = cuts[np.unique(np.searchsorted(values, cuts, "right"), return_index=True)[1]]
-    return cuts[cuts < values[-1]] if cuts[0] < values[-1] else np.unique(values)[-2:-1]
+def _effective_counts(
+    placed: Samples, coding: Coding, model: CovarianceModel, weights: np.ndarray | None, task: Task
+) -> np.ndarray:
+    """Dirichlet parameters with the mean and variance of the kriged shares.
+
+    Half a sample is added to each code (Jeffreys' prior), so that none is ruled out.
+    """
+    whiten = Whitening(replace(placed, errors=None), model.metric, task).under(model, task)[0]
+    regression = Regression(np.ones((len(placed), 1)), whiten, weights)
+    shares = [regression.fit(coding.codes == code)[0][0] for code in range(len(coding.shares))]
+    counts = np.maximum(shares, 0) * len(placed) + 0.5
+    # So many independent samples would fix a share as well. One is lost to estimating the share
+    # that its variance depends on, and Dirichlet's variance has one more than the parameters' sum.
+    worth = model.sill / regression.covariance[0, 0]
+    return counts / counts.sum() * max(worth - 2, _FEWEST_COUNTS)
 
 
 def _shares_within(
@@ -203,45 +200,3 @@ def _shares_within(
         task.info(f"{lie}, so realizations are steered to their proportions.")
     found = np.bincount(codes[inside], samples.take(inside).weights, count)
     return found / found.sum()
-
-
-def _indicator_models(problem: Problem, coding: _Coding, task: Task) -> list[CovarianceModel]:
-    count, scores = len(coding.means), coding.scores
-    formulas = [] if problem.variogram is None else str(problem.variogram).split(";")
-    if len(formulas) not in (0, 1, count):
-        raise GeoSimError(
-            f"Give one variogram for all indicators, or {count} separated by semicolons."
-        )
-    if scores is None:
-        if not formulas:
-            raise GeoSimError(
-                "Give a point layer and a field, or else a variogram and proportions."
-            )
-        models = [model_without_data(formula, problem.layout, task) for formula in formulas]
-        return models * (count // len(models))
-
-    rarer = [min(holds.sum(), (~holds).sum()) for holds in map(coding.indicator, range(count))]
-    best = int(np.argmax(rarer))
-    if formulas:
-        own = list(range(count)) if len(formulas) == count else [best]
-    elif coding.names and count == 2:  # each indicator is the other's complement
-        own = [best]
-    else:
-        own = [k for k in range(count) if k == best or rarer[k] >= _FEWEST_TO_FIT]
-
-    def model_of(number: int) -> CovarianceModel:
-        indicator = scores.of_indicator(coding.indicator(number))
-        return fit_field(
-            indicator,
-            formulas[number % len(formulas)] if formulas else None,
-            problem.layout,
-            task.part(1 / len(own)),
-            _INDICATOR_FITTING,
-            sill=max(indicator.mean * (1 - indicator.mean), 1e-3),
-            subject=f"variogram of indicator {number + 1}",
-        ).model
-
-    found = dict(zip(own, task.part(0).map(model_of, own)))
-    if len(found) < count:
-        task.info(f"The other indicators take the variogram of indicator {best + 1}.")
-    return [found.get(number, found[best]) for number in range(count)]

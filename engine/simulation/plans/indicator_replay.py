@@ -11,6 +11,7 @@ from .plan import Sweep
 _STRETCH_RATE, _MOST_STRETCH = 0.2, 6.0
 _PILOT_NODES = 4000  # enough to know a realization's proportions to about a point
 _PILOT_ROUNDS = 8
+_REPAY_RATE = 0.05
 
 
 class IndicatorDraw:
@@ -70,6 +71,15 @@ class IndicatorDraw:
         self._replay(sweeps[len(pilot) :], no_shifts, stretch, state, uniform, task)
         return state[: len(uniform)]
 
+    def unsteered(self, sweeps: list[Sweep], uniform: np.ndarray, task: Task) -> np.ndarray:
+        """The same, with the proportions that kriging expects and no others.
+
+        Mending favors common classes. So what it takes from a class is repaid in the next steps.
+        """
+        state = np.r_[np.zeros(len(uniform), np.uint8), self._known]
+        self._replay(sweeps, np.zeros(len(self._shares)), 1.0, state, uniform, task, _REPAY_RATE)
+        return state[: len(uniform)]
+
     def _pilot(self, sweeps: list[Sweep]) -> tuple[list[Sweep], np.ndarray]:
         """The first sweeps, which fix the proportions, and their slots."""
         pilot, slots = [], np.zeros(0, int)
@@ -88,13 +98,16 @@ class IndicatorDraw:
         state: np.ndarray,
         uniform: np.ndarray,
         task: Task,
+        repay: float = 0.0,
     ) -> float:
         shifts = np.cumsum(shifts) if len(self._means) < len(shifts) else shifts
         for sweep in sweeps:
             for runs in sweep.pieces:
                 task.check()
                 stencils = (sweep.sizes, sweep.offsets, sweep.weights, sweep.weights.sum(axis=2))
-                stretch = _replay(runs, stencils, self._means, shifts, stretch, state, uniform)
+                stretch = _replay(
+                    runs, stencils, self._means, shifts, stretch, repay, state, uniform
+                )
         return stretch
 
 
@@ -150,6 +163,16 @@ def local_probabilities(
     return lost
 
 
+@inlined
+def _repay(means: np.ndarray, chances: np.ndarray, rate: float, shifts: np.ndarray) -> None:
+    """Shift each indicator by a part of what mending took from its estimate."""
+    excess = 0.0  # estimates of classes need not add up to 1, and that much is not owed
+    for k in range(len(means) if len(means) == len(shifts) else 0):
+        excess += chances[1, k]
+    for k in range(len(means)):
+        shifts[k] += rate * (means[k] * (1 - excess) + chances[1, k] - chances[2, k])
+
+
 @compiled
 def _replay(
     runs: np.ndarray,
@@ -157,6 +180,7 @@ def _replay(
     means: np.ndarray,
     shifts: np.ndarray,
     stretch: float,
+    repay: float,
     state: np.ndarray,
     uniform: np.ndarray,
 ) -> float:
@@ -172,6 +196,8 @@ def _replay(
                 weights, totals, stencil, codes, means, shifts, stretch, chances
             )
             stretch = min(max(stretch + rate * lost, 1.0), _MOST_STRETCH)
+            if repay:
+                _repay(means, chances, repay, shifts)
             left, code = np.float64(uniform[slot]), 0
             while code < len(shifts) - 1 and left >= chances[0, code]:
                 left -= chances[0, code]

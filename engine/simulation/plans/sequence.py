@@ -49,6 +49,23 @@ class Sequential(Settings):
         """The size of the groups and the way to form them."""
         return 1, "multigrid"
 
+    def is_regular(self, sample_count: int) -> bool:
+        """Whether whole levels share their stencils, so that a plan does not grow with the grid."""
+        return self.path == "lattice" and self.groups[0] == 1 and not sample_count
+
+    def plan_bytes(self, grid: Grid, model_count: int, sample_count: int) -> float:
+        """An estimate of the memory for planning, for each cell."""
+        if self.is_regular(sample_count) and not self.switch_level:
+            return 0.0
+        count, (size, grouping) = min(self.neighbors, grid.size + sample_count), self.groups
+        stencils_a_cell = 1.0
+        if self.path == "lattice":  # most cells share theirs, except near samples
+            stencils_a_cell = min(1, 0.05 + 8 * sample_count * count / grid.size)
+        # An offset takes 4 bytes, and each model's weight 8.
+        stencil = (count + size) * (4 + 8 * model_count)
+        spiral = 300 if self.path == "random" or (size > 1 and grouping == "blocks") else 0
+        return 80 + spiral + stencil * stencils_a_cell
+
 
 class Sequencer:
     """Makes each realization's plans. The first model's metric says which nodes are near.
@@ -76,25 +93,13 @@ class Sequencer:
         if self._group_size > 1 and (grouping == "blocks" or self._group_size >= grid.size):
             whole = Level.whole(np.array(grid.shape))
             self._block = block_members(self._group_size, whole, self._steps)
-        self._is_regular = settings.path == "lattice" and self._group_size == 1 and samples is None
+        self._is_regular = settings.is_regular(sample_count)
         self._kept: dict[int, Plan] = {}
         self._locks: dict[int, threading.Lock] = {}
-        if not self._is_regular or settings.switch_level:
-            grid.require_room(
-                self._bytes_a_cell(sample_count),
-                "SGS with the lattice path and conditioning by kriging needs far less.",
-            )
-
-    def _bytes_a_cell(self, sample_count: int) -> float:
-        """An estimate of the memory for planning by rank."""
-        path = self._settings.path
-        stencils_a_cell = 1.0
-        if path == "lattice":  # most cells share theirs, except near samples
-            stencils_a_cell = min(1, 0.05 + 8 * sample_count * self._count / self._grid.size)
-        # An offset takes 4 bytes, and each model's weight 8.
-        stencil = (self._count + self._group_size) * (4 + 8 * len(self._models))
-        spiral = 300 if path == "random" or self._block is not None else 0
-        return 80 + spiral + stencil * stencils_a_cell
+        grid.require_room(
+            settings.plan_bytes(grid, len(models), sample_count),
+            "SGS with the lattice path and conditioning by kriging needs far less.",
+        )
 
     def _levels(self, path: int) -> list[Level]:
         sides = np.ones(3, int) if self._block is None else self._block[0]

@@ -1,0 +1,82 @@
+"""Predicting each sample from the others, and under a model that was fitted without it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ... import parameters as p
+from ..core.errors import GeoSimError, require_between
+from ..core.streams import stream
+from ..core.task import Task
+from ..kriging.leave_out import predict_left_out
+from ..kriging.neighborhoods import Neighborhood
+from .allowance import with_allowance
+from .pipeline import FittedField, Layout
+from .validation import Validation
+
+_MOST_REFITTED = 500  # among more samples, a model's few numbers cannot flatter any
+_REFITS, _REFITS_OF_FEW, _FEW = 5, 10, 100
+
+
+def cross_validation(
+    field: FittedField,
+    task: Task,
+    folds: int | None = None,
+    seed: int = p.FOLDS_SEED.default,
+    allows_for_fit: bool = True,
+) -> Validation:
+    """Leave out one sample at a time, or each of some random `folds`.
+
+    The predictions are those of the field's model, so that its formula repeats them.
+    """
+    field, scores, count = field.unplaced(), field.scores, len(field.placed)
+    terms = len(scores.basis.names)
+    scores.transformed.require(terms + 2, "Cross-validation")
+    shuffled = stream(seed, "folds").permutation(count)
+    if folds is not None:
+        require_between("number of folds", folds, 2, count)
+        if count - np.bincount(shuffled % folds).max() < terms:
+            raise GeoSimError("Too few points are left to estimate the trend. Use more folds.")
+    assigned = np.arange(count) if folds is None else shuffled % folds
+    predicted, variance = _left_out(field, assigned, task.part(0.3))
+    unseen, stated = predicted, variance
+    if field.refit is not None and count <= _MOST_REFITTED:
+        refits = min(folds or count, _REFITS_OF_FEW if count < _FEW else _REFITS)
+        groups = shuffled % (folds or count) % refits
+        unseen, stated = _refitted(field, assigned, groups, allows_for_fit, task.part(0.7))
+    z_scores = (scores.transformed.values - unseen) / np.sqrt(stated)
+    scores.to_data_units(predicted, variance, stated, task)
+    return Validation(scores.samples, predicted, stated, z_scores, str(field.model))
+
+
+def _left_out(field: FittedField, folds: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:
+    return predict_left_out(field.kriger(Neighborhood(), task.part(0.3)), folds, task.part(0.7))
+
+
+def _refitted(
+    field: FittedField, folds: np.ndarray, groups: np.ndarray, allows_for_fit: bool, task: Task
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's mean and variance, under a model that was fitted without its group."""
+    mean, variance = np.empty((2, len(groups)))
+    count, side = groups.max() + 1, task.part(0).muted()
+    task.info(f"The uncertainty is judged by {count} refits, each without the points it predicts.")
+
+    def judge(group: int) -> None:
+        own = groups == group
+        try:
+            model, posterior = field.refit(~own, side) if field.refit else (field.model, None)
+        except GeoSimError:  # the rest are too few or too alike to fit
+            task.warn("Too few points vary to refit the model, so its check is too flattering.")
+            model, posterior = field.model, field.posterior
+        model = Layout().stable(model, field.placed, side)
+        other = replace(field, model=model, posterior=posterior if allows_for_fit else None)
+        means, variances = _left_out(other, folds, side)
+        variances = with_allowance(
+            other, means, variances, lambda each, task: _left_out(each, folds, task)[0], side
+        )
+        mean[own], variance[own] = means[own], variances[own]
+
+    task.map(judge, range(count))
+    return mean, variance

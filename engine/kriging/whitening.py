@@ -1,0 +1,39 @@
+"""Turning values at the samples into independent numbers, quickly however many they are."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..core.samples import Samples
+from ..core.task import Task
+from ..models.covariance import CovarianceModel
+from .system import System
+from .vecchia import Whitener
+
+_MOST_DENSE = 400  # up to this many samples, one dense system is as quick, and exact
+_NEIGHBORS, _MOST_KRIGED = 30, 1500
+
+Whiten = Callable[[np.ndarray], np.ndarray]  # from rows of values at the samples to rows of errors
+
+
+class Whitening:
+    """Each sample is kriged from those before it: from all, or from the nearest by `metric`.
+
+    Of many samples, only some are kriged. They tell nearly all of the mean and the model.
+    """
+
+    def __init__(self, samples: Samples, metric: np.ndarray, task: Task) -> None:
+        self._samples, self.is_exact = samples, len(samples) <= _MOST_DENSE
+        if not self.is_exact:
+            self._whitener = Whitener(samples, metric, _NEIGHBORS, task, _MOST_KRIGED)
+
+    def under(self, model: CovarianceModel, task: Task) -> tuple[Whiten, np.ndarray]:
+        """What gives the errors over their standard deviations; and their variances."""
+        if self.is_exact:
+            system = System(model, self._samples.points, self._samples.error_variances, task)
+            task.advance(1)
+            return system.whiten, system.matrix.diagonal() ** 2
+        matrix, variances = self._whitener.matrix(model, task)
+        return lambda rows: (matrix @ rows.T).T, variances
