@@ -13,10 +13,11 @@ from .support.run import Run
 class FitVariogram(Algorithm):
     """Measures how the difference between two samples grows with their distance, and fits a model
     to it. Candidates are judged by how well they predict the samples. A direction or a second
-    scale is added only where the data clearly support it.
+    scale is added only where the data support it.
 
     The other algorithms do this for you. Use it to look at the variogram, or to feed one formula
-    to several of them. For a Gaussian simulation, set the transform to normal-score.
+    to several of them. They then take it as known, so their intervals are narrower than a few
+    samples warrant. For a Gaussian simulation, set the transform to normal-score.
     """
 
     title = "Fit a variogram"
@@ -35,6 +36,7 @@ class FitVariogram(Algorithm):
         p.WORKING_CRS,
         p.USE_Z,
         p.ERROR_FIELD,
+        p.ERROR_UNITS,
         *groups.TREND,
         *groups.WEIGHTS,
         p.THREADS,

@@ -9,7 +9,7 @@ from .support.simulator import Simulator, simulator_inputs
 
 class Sis(Simulator):
     """Draws maps of classes, such as soil types, that could be true. Each keeps the class of every
-    sample, and about the share and patch size of each class.
+    sample. The share and patch size of each class vary as far as the samples leave them open.
 
     A text field, or one of up to 12 whole numbers, is read as classes. Any other is cut at
     thresholds, which suits values whose highs or lows form connected bodies.

@@ -45,7 +45,11 @@ def judge(name: str, case: tuple[int, int, str]) -> dict[str, float]:
 
 def measure(name: str, numbers: range, counts: Sequence[int] = COUNTS) -> pd.DataFrame:
     """The average figures for each count and layout."""
-    cases = [(number, *kind) for kind in pd.MultiIndex.from_product([counts, LAYOUTS]) for number in numbers]
+    cases = [
+        (number, *kind)
+        for kind in pd.MultiIndex.from_product([counts, LAYOUTS])
+        for number in numbers
+    ]
     judge(name, cases[0])  # so that the workers inherit the fields and the compiled code
     with multiprocessing.get_context("fork").Pool() as pool:
         figures = pool.map(functools.partial(judge, name), cases, chunksize=4)

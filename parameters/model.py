@@ -48,18 +48,21 @@ DECLUSTER = Flag(
 MINIMUM = OptionalNumber(
     "MINIMUM",
     "Lowest possible value",
-    "The end of the histogram's lower tail, in the data's units. Default: the lowest sample.",
+    "The end of the histogram's lower tail, in the data's units. Default: it reaches below the "
+    "samples, but not below 0 or a value that many share. Kriging, and the uncertainty 'field', "
+    "stop at the lowest sample.",
 )
 MAXIMUM = OptionalNumber(
     "MAXIMUM",
     "Highest possible value",
-    "The end of the histogram's upper tail, in the data's units. Default: the highest sample.",
+    "The end of the histogram's upper tail, in the data's units. Default: it reaches above the "
+    "samples, unless many share the highest value. Kriging, and the uncertainty 'field', stop "
+    "there.",
 )
 MEAN = OptionalNumber(
     "MEAN",
     "Known mean",
-    "In the units of the transformed values. Default: that of the declustered data, or 0 without "
-    "data.",
+    "In the units of the transformed values. Default: estimated from the data, or 0 without data.",
 )
 
 TREND_ORDER = OptionalInteger(

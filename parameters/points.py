@@ -40,8 +40,15 @@ WEIGHT_FIELD = Field(
 ERROR_FIELD = Field(
     "ERROR_FIELD",
     "Measurement error field",
-    "Each point's standard deviation of error, in the units of the transformed values. The map "
-    "need not pass through such points.",
+    "Each point's standard deviation of error. The map need not pass through such points. Under "
+    "a transform, see the units of the errors.",
+)
+ERROR_UNITS = Choice(
+    "ERROR_UNITS",
+    "Units of the measurement errors",
+    "Those of the transformed values, or of the data. Without a transform the two are the same.",
+    "transformed",
+    options=("transformed", "data"),
 )
 VALUE_TYPE = Choice(
     "VALUE_TYPE",

@@ -66,14 +66,14 @@ CUTS = OptionalNumbers(
 PROPORTIONS = OptionalNumbers(
     "PROPORTIONS",
     "Target proportions",
-    "One for each class in sorted order, or for each interval, in any unit. Default: the "
-    "declustered data's.",
+    "One for each class in sorted order, or for each interval, in any unit. Realizations are "
+    "steered to them. Default: estimated from the data, and drawn anew for each realization.",
 )
 TOLERANCE = Number(
     "TOLERANCE",
     "Tolerance of the proportions (points)",
-    "Each realization is steered to within this many percentage points of the proportions. 100 "
-    "leaves it free.",
+    "Each realization is steered to within this many percentage points of the target "
+    "proportions, if you give them or the uncertainty is 'field'. 100 leaves it free.",
     1.0,
     lowest=0,
     highest=100,

@@ -74,7 +74,6 @@ def save(
 def main() -> None:
     start_qgis()
     data = {"INPUT": "{INPUT}", "FIELD": "{FIELD}"}
-    fitted = {**data, "VARIOGRAM": ("fitvariogram", "VARIOGRAM")}
 
     def realizations() -> Any:
         return QgsProcessingParameterNumber(
@@ -83,11 +82,10 @@ def main() -> None:
 
     save(
         "Exceedance map",
-        "Fits a variogram, simulates, and maps the probability that a threshold is exceeded.",
+        "Simulates, and maps the probability that a threshold is exceeded.",
         [QgsProcessingParameterString("THRESHOLD", "Threshold"), realizations()],
         [
-            ("fitvariogram", {**data, "TRANSFORM": "normal-score"}, {}),
-            ("sgs", {**fitted, "REALIZATIONS": "{REALIZATIONS}"}, {}),
+            ("sgs", {**data, "REALIZATIONS": "{REALIZATIONS}"}, {}),
             (
                 "summarize",
                 {"INPUT": ("sgs", "OUTPUT"), "THRESHOLDS": "{THRESHOLD}"},
@@ -115,12 +113,11 @@ def main() -> None:
     )
     save(
         "Validated kriging",
-        "Fits a variogram, cross-validates it, and kriges with it.",
+        "Cross-validates kriging with a fitted variogram, and maps its estimate and uncertainty.",
         [],
         [
-            ("fitvariogram", data, {}),
-            ("crossvalidate", fitted, {"OUTPUT": "Residuals"}),
-            ("kriging", fitted, {"OUTPUT": "Prediction", "OUTPUT_STDDEV": "Uncertainty"}),
+            ("crossvalidate", data, {"OUTPUT": "Residuals"}),
+            ("kriging", data, {"OUTPUT": "Prediction", "OUTPUT_STDDEV": "Uncertainty"}),
         ],
     )
 

@@ -222,6 +222,7 @@ def test_conditioning_is_kriging_with_the_kernels_own_covariance(saved, most_fac
         realizations=600,
         seed=1,
         distribution=distribution,
+        uncertainty="field",
     ).values
     array = kernels.bands.array(kernels.weights[0])[0]
     table = np.pad(signal.correlate(array, array), 20)
@@ -248,9 +249,8 @@ def test_saved_kernels_simulate_without_data_and_without_wrap_around(saved):
 
 def test_conditioning_can_be_turned_off(saved):
     places, values = small_survey(300)
-    fields = simulate(
-        points_of(places, values), None, KernelSimulation(saved[1], conditioning="none"), seed=1
-    ).values
+    method = KernelSimulation(saved[1], conditioning="none")
+    fields = simulate(points_of(places, values), None, method, seed=1, uncertainty="field").values
     assert fields.std(axis=0).min() > 0
     assert values.min() * 0.999 < fields.min() < fields.max() < values.max() * 1.001
 

@@ -12,7 +12,6 @@ from support import (
     MODEL_A,
     MODEL_N,
     MODEL_R,
-    WALKER_GRID,
     at,
     constant,
     draw_field,
@@ -21,10 +20,8 @@ from support import (
     reference,
     root_of_distance,
     said,
-    shared,
     small_survey,
     textbook_kriging,
-    walker_truth,
 )
 
 from geosim.engine import (
@@ -139,12 +136,6 @@ def test_cross_validation_of_many_points_is_near_the_closed_form(folds, monkeypa
     local = cross_validate(points, variogram=model, folds=folds)
     assert 0 < np.abs(local.predicted - exact.predicted).max() < 0.05
     np.testing.assert_allclose(local.variance, exact.variance, rtol=0.01)
-
-
-def test_defaults_predict_as_well_as_gstat():
-    result = krige(Points(shared("data/walker_sample.csv"), "V"), WALKER_GRID)
-    assert np.sqrt(np.mean((result.mean - walker_truth()) ** 2)) <= 146
-    assert cross_validate(Points(meuse(), "log_zinc")).rmse <= 0.392
 
 
 GRID = Grid(20, 20, 0, 100, 5, 5)

@@ -218,10 +218,11 @@ def fitted_to(truth, count=600, seed=0, dimensions=2):
     return points, fit_variogram(points, task=Task(on_warning=lambda _: None)).model
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_plain_data_get_a_plain_model(seed):
-    (structure,) = fitted_to("0.2 nugget + 0.8 spherical(25)", 400, seed)[1].structures
-    assert structure.ratio == 1
+def test_plain_data_seldom_get_more_than_a_plain_model():
+    """No more often than the priors expect of any survey: a quarter, and a fifth."""
+    fits = [fitted_to("0.2 nugget + 0.8 spherical(25)", 200, seed)[1] for seed in range(24)]
+    assert np.mean([each.structures[0].ratio < 1 for each in fits]) < 0.25
+    assert np.mean([len(each.structures) > 1 for each in fits]) < 0.2
 
 
 def test_anisotropy_and_nesting_are_found_where_they_exist():

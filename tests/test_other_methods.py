@@ -37,7 +37,7 @@ from geosim.engine import (
     simulate,
 )
 from geosim.engine.core.samples import Samples
-from geosim.engine.kriging.cokriging import Cokriger
+from geosim.engine.kriging.cokriging import Cokriger, Stack
 from geosim.engine.kriging.small_systems import conditionals
 from geosim.engine.models.coregionalization import Coregionalization
 from geosim.engine.simulation.plans.indicator_replay import local_probabilities
@@ -158,6 +158,7 @@ def test_dss_keeps_the_quartiles_and_the_variogram(seed):
         realizations=10,
         seed=1,
         distribution=Distribution(decluster=False),
+        uncertainty="field",
     )
     quartiles = [0.25, 0.5, 0.75]
     np.testing.assert_allclose(
@@ -184,9 +185,10 @@ def test_simple_cokriging_equals_gstat(heterotopic):
     )
     zinc = table.dropna(subset="log_zinc")
     fields = [Samples(xyz(zinc), zinc.log_zinc - 5.9), Samples(xyz(table), table.log_lead - 4.8)]
-    cokriger = Cokriger(Coregionalization.parse(JOINT_MODEL, 2), fields, MEUSE_GRID, Task())
+    data = Stack.of(fields)
+    cokriger = Cokriger(Coregionalization.parse(JOINT_MODEL, 2), data, MEUSE_GRID, Task())
     maps = np.zeros((2, 1, *MEUSE_GRID.shape))
-    cokriger.add(cokriger.values[None], list(maps), Task())
+    cokriger.add(data.values[None], list(maps), Task())
     found = at(maps[:, 0, 0], MEUSE_GRID, expected).T + (5.9, 4.8)
     np.testing.assert_allclose(found, expected[["zinc_pred", "lead_pred"]], rtol=0, atol=1e-9)
 
@@ -195,6 +197,7 @@ def test_simple_cokriging_equals_gstat(heterotopic):
 def test_joint_ensembles_have_the_models_cross_covariance(heterotopic):
     points = Points(joint_table(heterotopic), ["log_zinc", "log_lead"])
     settings = {"variogram": JOINT_MODEL, "distribution": Distribution("none"), "snap_data": False}
+    settings["uncertainty"] = "field"  # gstat's cokriging is simple
     result = simulate(points, MEUSE_GRID, Cosimulation(), realizations=600, seed=1, **settings)
     expected = reference("cokrige_simple" + "_heterotopic" * heterotopic)
     zinc, lead = (

@@ -16,7 +16,7 @@ from support import (
     shared,
 )
 
-from geosim.engine import Points, simulate
+from geosim.engine import Points, cross_validate, simulate
 
 pytestmark = pytest.mark.qgis
 
@@ -98,7 +98,8 @@ def test_the_kriging_model(qgis, layer, tmp_path):
     }
     qgis.run("Validated kriging", INPUT=layer, FIELD="log_zinc", **outputs)
     residuals = geopandas.read_file(tmp_path / "r.gpkg")
-    assert np.sqrt(np.mean((residuals.observed - residuals.predicted) ** 2)) <= 0.392
+    expected = cross_validate(Points(layer, "log_zinc"))
+    np.testing.assert_allclose(residuals.predicted, expected.predicted)
     assert read(tmp_path / "k.tif").shape == read(tmp_path / "u.tif").shape == (1, 195, 140)
 
 

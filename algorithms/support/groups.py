@@ -83,8 +83,8 @@ def read_area(run: Run) -> engine.Area:
 
 WEIGHTS = (p.DECLUSTER, p.WEIGHT_FIELD)
 BOUNDS = (p.MINIMUM, p.MAXIMUM)
-DISTRIBUTION = (p.TRANSFORM, *WEIGHTS, *BOUNDS, p.MEAN)
-KRIGING_DISTRIBUTION = (p.KRIGING_TRANSFORM, *WEIGHTS, *BOUNDS, p.MEAN)
+DISTRIBUTION = (p.TRANSFORM, *WEIGHTS, *BOUNDS, p.MEAN, p.ERROR_UNITS)
+KRIGING_DISTRIBUTION = (p.KRIGING_TRANSFORM, *WEIGHTS, *BOUNDS, p.MEAN, p.ERROR_UNITS)
 
 
 def read_distribution(run: Run) -> engine.Distribution:
@@ -94,6 +94,7 @@ def read_distribution(run: Run) -> engine.Distribution:
         minimum=run.if_offered(p.MINIMUM),
         maximum=run.if_offered(p.MAXIMUM),
         mean=run.if_offered(p.MEAN),
+        error_units=run.if_offered(p.ERROR_UNITS),
     )
 
 

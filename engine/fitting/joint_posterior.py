@@ -16,6 +16,7 @@ from .joint_selection import fitted_subset
 
 _PRIOR_STDDEV = 0.3  # of each sill, over the fields' standard deviations
 _PROBES = 500
+_LEAST_VARIANCE = 1e-3  # that a draw keeps in every direction, if the best model has as much
 
 
 class JointPosterior:
@@ -40,16 +41,35 @@ class JointPosterior:
             products = spread.reshape(by_field.shape) @ by_field.transpose(0, 2, 1) * self._units
             slopes.append((products * (1 - np.eye(len(fields)) / 2))[(..., *self._upper)])
         information = np.atleast_2d(np.cov(np.hstack(slopes), rowvar=False))
-        precision = information + np.eye(len(information)) / _PRIOR_STDDEV**2
-        self._root = np.linalg.cholesky(np.linalg.inv(precision))
+        self._precision = information + np.eye(len(information)) / _PRIOR_STDDEV**2
+        self._root = np.linalg.cholesky(np.linalg.inv(self._precision))
 
     def draw(self, generator: np.random.Generator) -> Coregionalization:
-        sills = self._best.sills / self._units
-        changes = np.zeros(sills.shape)
-        drawn = self._root @ generator.standard_normal(len(self._root))
-        changes[(..., *self._upper)] = drawn.reshape(len(sills), -1)
-        variances, axes = np.linalg.eigh(sills + changes, "U")
-        # No direction may vary less than the best model's least, or a hundredth: it stays valid.
-        least = np.clip(np.linalg.eigvalsh(sills)[:, :1], 0, 0.01)
-        valid = axes * np.maximum(variances, least)[:, None] @ axes.transpose(0, 2, 1)
-        return replace(self._best, sills=valid * self._units)
+        best = (self._best.sills / self._units)[(..., *self._upper)]
+        drawn = best.ravel() + self._root @ generator.standard_normal(len(self._root))
+        return replace(self._best, sills=self._nearest_valid(drawn) * self._units)
+
+    def _nearest_valid(self, drawn: np.ndarray) -> np.ndarray:
+        """The valid sills that the data tell least from the drawn ones.
+
+        To mend each matrix alone would add variance, and so weaken every correlation.
+        """
+        from scipy.optimize import minimize  # slow to import, and few runs need it
+
+        best = self._best.sills / self._units
+        identity = np.eye(best.shape[1])
+        floor = np.clip(np.linalg.eigvalsh(best)[:, :1, None], 0, _LEAST_VARIANCE) * identity
+
+        def sills_of(roots: np.ndarray) -> np.ndarray:
+            return roots @ np.swapaxes(roots, 1, 2) + floor
+
+        def loss_and_gradient(vector: np.ndarray) -> tuple[float, np.ndarray]:
+            roots, slopes = vector.reshape(best.shape), np.zeros(best.shape)
+            misfit = sills_of(roots)[(..., *self._upper)].ravel() - drawn
+            pull = self._precision @ misfit
+            slopes[(..., *self._upper)] = pull.reshape(len(best), -1)
+            return misfit @ pull / 2, ((slopes + np.swapaxes(slopes, 1, 2)) @ roots).ravel()
+
+        start = np.linalg.cholesky(best + 0.01 * identity)  # a root of 0 would have no slope
+        found = minimize(loss_and_gradient, start.ravel(), jac=True, method="L-BFGS-B", tol=1e-6)
+        return sills_of(found.x.reshape(best.shape))

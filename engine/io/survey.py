@@ -152,6 +152,8 @@ def _cleaned(rows: Samples, usable: np.ndarray, task: Task) -> tuple[Samples, np
     samples, numbers[used] = merge_coincident(rows.take(used))
     if repeats := used.sum() - len(samples):
         rule = "their mean" if rows.classes is None else "their commonest class"
+        if rows.classes is None and rows.error_variances.any():
+            rule += ", in which precise values weigh more"
         task.warn(
             f"Merged {repeats:,} coincident points into others at the same place, keeping {rule}."
         )

@@ -17,9 +17,8 @@ from ..io.survey import read_survey_without_grid
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
 from ..models.transforms import Distribution
-from ..report.checks import add_cross_validation
+from ..report.checks import add_cross_validation, add_model
 from ..report.page import Page
-from ..report.plots import add_variograms, principal_variograms
 from .files import OptionalPath, RasterReader, outputs_of
 from .public import public_job
 
@@ -59,8 +58,7 @@ def cross_validate(
             if outputs.report:
                 page = Page(f"Cross-validation of {samples.name}", task)
                 add_cross_validation(page, validation)
-                variograms = principal_variograms(field.scores.residuals, field.model, task)
-                add_variograms(page, variograms, field.model)
+                add_model(page, field, task)
                 page.write(outputs.report)
 
     # The samples where a covariate has no value were dropped.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -18,6 +18,7 @@ from ..core.task import Task, chunks
 from .declustering import declustered
 from .histograms import SCORE_LIMIT, Histogram, Quantiles
 
+_LEAST_REACH = 0.75  # in scores
 _TABLE_SIZE = 1 << 14
 _TABLE_PROBABILITIES = ndtr(np.linspace(-SCORE_LIMIT, SCORE_LIMIT, _TABLE_SIZE))
 
@@ -45,6 +46,10 @@ class Transform:
         """Transform any values. Ties take the mean of the scores that they stand for."""
         return values
 
+    def error_variances_of(self, samples: Samples) -> np.ndarray:
+        """Those of the scores, for the samples with errors in the data's units."""
+        return samples.error_variances
+
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> None:
         """Turn flat arrays of normal means and variances into the data's units, in place."""
 
@@ -65,6 +70,9 @@ class Logarithm(Transform):
 
     def apply(self, values: np.ndarray) -> np.ndarray:
         return np.log(values)
+
+    def error_variances_of(self, samples: Samples) -> np.ndarray:
+        return np.log1p(samples.error_variances / samples.values**2)
 
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> None:
         mean[:] = np.exp(mean + variance / 2)
@@ -113,6 +121,17 @@ class NormalScores(Transform):
         means = np.divide(densities, ndtr(high) - ndtr(low), out=low.copy(), where=high > low)
         return np.where(np.isnan(values), np.nan, means)
 
+    def error_variances_of(self, samples: Samples) -> np.ndarray:
+        """By the table's slope over the error's reach, and over enough samples to be smooth."""
+        distinct, group = np.unique(samples.values, return_inverse=True)
+        scores = np.bincount(group, self.scores.values) / np.bincount(group)
+        sides, stddevs = np.array([[-1], [1]]), np.sqrt(samples.error_variances)
+        reached = np.interp(samples.values + sides * stddevs, distinct, scores)
+        reach = np.maximum(np.abs(reached - scores[group]), _LEAST_REACH)
+        ends = np.clip(scores[group] + sides * reach, scores[0], scores[-1])
+        slopes = np.ptp(ends, axis=0) / np.ptp(np.interp(ends, scores, distinct), axis=0)
+        return (stddevs * slopes) ** 2
+
     def moments(self, mean: np.ndarray, variance: np.ndarray) -> None:
         nodes = np.linspace(-5, 5, 201)
         weights = np.exp(-(nodes**2) / 2)
@@ -129,6 +148,7 @@ class Distribution(Settings):
     minimum: float | None = setting(p.MINIMUM)
     maximum: float | None = setting(p.MAXIMUM)
     mean: float | None = setting(p.MEAN)
+    error_units: str = setting(p.ERROR_UNITS)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -141,6 +161,25 @@ class Distribution(Settings):
     def fit(self, samples: Samples, task: Task) -> Transform:
         """The transform of samples that are already weighed."""
         task.info(f"Transform: {self.transform}.")
+        if self.transform != "none" and samples.error_variances.any():
+            samples = self._with_transformed_errors(samples, task)
+        return self._transform_of(samples, task)
+
+    def _with_transformed_errors(self, samples: Samples, task: Task) -> Samples:
+        transform = self._transform_of(samples, task.muted())
+        if self.error_units == "data":
+            task.info(f"The measurement errors are turned into those of {self.transform} values.")
+            return replace(samples, errors=transform.error_variances_of(samples))
+        # An error of a logarithm is a relative one, but hardly anyone knows that of a score.
+        is_large = np.median(samples.error_variances) > transform.scores.values.var()
+        say = task.warn if is_large or self.transform == "normal-score" else task.info
+        say(
+            f"The measurement errors are read as those of the {self.transform} values. If they "
+            f"are in the units of '{samples.name}', set their units (ERROR_UNITS) to 'data'."
+        )
+        return samples
+
+    def _transform_of(self, samples: Samples, task: Task) -> Transform:
         if self.transform == "normal-score":
             return NormalScores(samples, self.minimum, self.maximum)
         if self.minimum is not None or self.maximum is not None:

@@ -8,11 +8,13 @@ from ..core.task import Task
 from ..fitting.cross_validation import cross_validation
 from ..fitting.pipeline import FittedField
 from ..fitting.validation import Validation
+from ..models.declustering import declustered
 from ..models.experimental import ExperimentalVariogram
 from .page import Page
-from .plots import DATA, DRAWN, MODEL, add_variograms, label, principal_variograms
+from .plots import DATA, DRAWN, MODEL, MOST_PAIRED, add_variograms, label, principal_variograms
 
 _MOST_DOTS = 5000
+_CLUSTERED = 0.7  # of their number: what samples are worth. Random ones are worth about 0.85.
 
 
 def add_checks(
@@ -24,9 +26,24 @@ def add_checks(
     """The variogram and a cross-validation, if the samples are enough for them."""
     scores = field.scores
     if len(scores.samples) > len(scores.basis.names) + 2 and np.ptp(scores.samples.values):
-        variograms = variograms or principal_variograms(scores.residuals, field.model, task)
-        add_variograms(page, variograms, field.model)
+        add_model(page, field, task, variograms)
         add_cross_validation(page, cross_validation(field, task.part(0).muted()))
+
+
+def add_model(
+    page: Page,
+    field: FittedField,
+    task: Task,
+    variograms: list[ExperimentalVariogram] | None = None,
+) -> None:
+    """The model beside these variograms, or else beside those along its own axes."""
+    residuals, model, even = field.scores.residuals, field.model, []
+    if not variograms:
+        variograms = principal_variograms(residuals, model, task)
+        weighed = declustered(residuals.thinned(MOST_PAIRED), task.part(0).muted())
+        if weighed.worth < _CLUSTERED * len(weighed):
+            even = principal_variograms(weighed, model, task, weighted=True)
+    add_variograms(page, variograms, model, even)
 
 
 def add_cross_validation(page: Page, validation: Validation) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,7 +17,7 @@ from ..models.experimental import ExperimentalVariogram, Lags, experimental_vari
 from .page import Page
 
 DATA, MODEL, DRAWN = "#cc3311", "#1c2329", "#77aadd"
-_FAN = "#9aa3ab"
+_FAN = "#6b747c"
 MOST_PAIRED = 6000
 _MOST_PIXELS = 700
 
@@ -114,9 +115,11 @@ def plot_variogram(
     distances = np.linspace(1e-6, 1, 200) * longest
     azimuths = np.arange(0, 180, 10) if variogram.azimuth is None else [variogram.azimuth]
     lags = np.array([np.outer(distances, unit_vector(each, variogram.dip)) for each in azimuths])
-    for index, each in enumerate(fan):
-        legend = None if index else "drawn models"
-        axes.plot(distances, each.variogram(lags).mean(axis=0), color=_FAN, lw=0.8, label=legend)
+    if fan:
+        curves = np.array([each.variogram(lags).mean(axis=0) for each in fan])
+        edges = curves.min(axis=0), curves.max(axis=0)
+        axes.fill_between(distances, *edges, color=_FAN, alpha=0.25, lw=0, label="drawn models")
+        axes.plot(distances, curves.T, "--", color=_FAN, lw=0.8)
     if model is not None:
         axes.plot(distances, model.variogram(lags).mean(axis=0), color=MODEL, label="model")
     axes.set(xlim=(0, None), ylim=(0, None))
@@ -124,7 +127,7 @@ def plot_variogram(
 
 
 def principal_variograms(
-    samples: Samples, model: CovarianceModel, task: Task
+    samples: Samples, model: CovarianceModel, task: Task, weighted: bool = False
 ) -> list[ExperimentalVariogram]:
     """The variogram of all directions, or of the main axes if the model has them."""
     samples, task = samples.thinned(MOST_PAIRED), task.part(0)
@@ -135,22 +138,21 @@ def principal_variograms(
     reach = min(1.5 * model.range, samples.diagonal / 3)
     lags = Lags(reach / 15 if reach > samples.diagonal / 100 else None)
     tolerance = 10 if samples.is_3d else 22.5
+    measure = functools.partial(experimental_variogram, weighted=weighted, allow_empty=True)
     variograms = [
-        experimental_variogram(
-            samples, lags, task, azimuth=each, tolerance=tolerance, allow_empty=True
-        )
-        for each in azimuths
+        measure(samples, lags, task, azimuth=each, tolerance=tolerance) for each in azimuths
     ]
     if samples.is_3d:
         upright = Lags(np.ptp(samples.points[:, 2]) / 3 / lags.count, lags.count)
-        variograms.append(
-            experimental_variogram(samples, upright, task, azimuth=0, dip=90, allow_empty=True)
-        )
+        variograms.append(measure(samples, upright, task, azimuth=0, dip=90))
     return variograms
 
 
 def add_variograms(
-    page: Page, variograms: list[ExperimentalVariogram], model: CovarianceModel
+    page: Page,
+    variograms: list[ExperimentalVariogram],
+    model: CovarianceModel,
+    declustered: Sequence[ExperimentalVariogram] = (),
 ) -> None:
     page.section(
         "Variogram",
@@ -158,9 +160,16 @@ def add_variograms(
         "The model should follow the dots at short distances, which matter most; "
         "far dots often wander.",
     )
+    if declustered:
+        page.text(
+            "The samples are clustered, so the dots mostly tell of the crowded places. The squares "
+            "give each part of the area one vote. The model may lie between the two."
+        )
     page.code(str(model))
     for first in range(0, len(variograms), 3):
         row = variograms[first : first + 3]
         with page.figure("Variograms of the data and the model", len(row)) as panels:
+            for axes, even in zip(panels, declustered[first:]):
+                axes.plot(even.distance, even.gamma, "s", c=DATA, mfc="none", label="declustered")
             for axes, variogram in zip(panels, row):
                 plot_variogram(axes, variogram, model)

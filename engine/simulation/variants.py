@@ -15,6 +15,7 @@ from ..core.lanes import LANES
 from ..core.streams import stream
 from ..core.task import Task
 from ..fitting.pipeline import FittedField
+from ..fitting.selection import rounded
 from ..models.covariance import CovarianceModel
 from .problem import Problem
 
@@ -65,7 +66,8 @@ class DrawnModels:
             return field.model
         generator = stream(problem.seed, "variogram", variant // VARIANTS)
         model = field.posterior.draw(VARIANTS, generator)[variant % VARIANTS]
-        return problem.layout.stable(model, field.placed, self._task)
+        # Rounded, so that the last digits of a computer's linear algebra do not reach the maps.
+        return problem.layout.stable(rounded(model), field.placed, self._task)
 
     @property
     def fan(self) -> list[CovarianceModel]:

@@ -7,10 +7,12 @@ may vary with the mean, as it does in skewed data, since only its average has to
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 from scipy.special import ndtr
 
 from ...core.arguments import documented
@@ -34,6 +36,7 @@ _LIMIT = 6.0
 _SCORES = np.linspace(-_LIMIT, _LIMIT, 1201)
 _DENSITY = np.exp(-(_SCORES**2) / 2) / np.exp(-(_SCORES**2) / 2).sum()
 _SPREADS = np.linspace(0.004, 0.996, 250)
+_PERIOD = fft.next_fast_len(2 * len(_SCORES), real=True)
 
 
 @documented()
@@ -118,6 +121,16 @@ class Dss(Sequential, Method):
         ).with_plans(self.plan_bytes(grid, 1, len(placed)))
 
 
+@functools.cache
+def _bells() -> tuple[np.ndarray, np.ndarray]:
+    """For each spread: the spectrum of its normal distribution, and the weights of its centers."""
+    step, spreads = _SCORES[1] - _SCORES[0], _SPREADS[:, None]
+    bells = np.diff(ndtr(np.r_[_SCORES - step / 2, _LIMIT + step / 2] / spreads))
+    centers = np.exp(-(_SCORES**2) / (2 * (1 - spreads**2)))
+    bells, centers = (each / each.sum(axis=1, keepdims=True) for each in (bells, centers))
+    return fft.rfft(bells, _PERIOD), centers
+
+
 class _LocalDistributions:
     """For each spread of a normal score: the back-transformed mean around each score, and the
     back-transformed deviation, averaged over the scores that go with that spread.
@@ -128,15 +141,11 @@ class _LocalDistributions:
     def __init__(self, quantiles: np.ndarray, center: float) -> None:
         self.ends, self._center = (quantiles[0], quantiles[-1]), center
         self._quantiles = quantiles = quantiles - center
-        step, half = _SCORES[1] - _SCORES[0], len(_SCORES) // 2
-        padded = np.pad(quantiles, half, mode="edge")
-        means, variances = [], []
-        for spread in _SPREADS:
-            bell = np.diff(ndtr(np.r_[_SCORES - step / 2, _LIMIT + step / 2] / spread))
-            means.append(np.maximum.accumulate(np.convolve(padded, bell / bell.sum(), "valid")))
-            centers = np.exp(-(_SCORES**2) / (2 * (1 - spread**2)))
-            variances.append(_DENSITY @ quantiles**2 - centers @ means[-1] ** 2 / centers.sum())
-        self._means = np.array(means)
+        padded = np.pad(quantiles, len(_SCORES) // 2, mode="edge")
+        bells, centers = _bells()
+        blurred = fft.irfft(fft.rfft(padded, _PERIOD) * bells, _PERIOD)
+        self._means = np.maximum.accumulate(blurred[:, len(_SCORES) - 1 : len(padded)], axis=1)
+        variances = _DENSITY @ quantiles**2 - np.sum(centers * self._means**2, axis=1)
         self._deviations = np.sqrt(np.maximum.accumulate(np.maximum(variances, 0)))
 
     def replay(self, plan: Plan, field: np.ndarray, mean: float, task: Task) -> None:
