@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -79,7 +80,10 @@ class Samples:
         return len(self) if weights is None else float(weights.sum() ** 2 / (weights @ weights))
 
     def with_values(self, values: np.ndarray) -> Samples:
-        return replace(self, values=values)
+        """The points are shared, not copied: each realization may have values of its own."""
+        changed = copy.copy(self)
+        object.__setattr__(changed, "values", np.array(values, float))
+        return changed
 
     def centered(self, mean: float | np.ndarray) -> Samples:
         return self.with_values(self.values - mean)

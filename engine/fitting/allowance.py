@@ -47,8 +47,8 @@ def with_allowance(
     """The `variance` of a `mean` that `mean_under` repeats for other models that the data allow.
 
     Their squared differences count twice: once as the error of using the wrong model, and once for
-    the variance being too low by as much (Harville and Jeske 1992). The error of the sill makes the
-    errors Student's, with a larger variance again.
+    the variance being too low by as much. The error of the sill makes the errors Student's, with a
+    larger variance again.
     """
     if field.posterior is None or not needs_allowance(field):
         return variance

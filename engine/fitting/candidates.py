@@ -68,10 +68,6 @@ class Candidate:
         return replace(self, probability=self.probability * odds, names=self.names + names)
 
     @property
-    def is_anisotropic(self) -> bool:
-        return "stretch_north" in self.names
-
-    @property
     def priors(self) -> np.ndarray:
         """A row for each field of `Prior`, and a column for each parameter."""
         return np.array([PRIORS[name] for name in self.names]).reshape(-1, 4).T

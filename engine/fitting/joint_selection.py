@@ -21,10 +21,13 @@ _MOST_FITTED = 700
 _PATCH = 14  # near values that are taken together
 
 
-def fit_coregionalization(fields: Sequence[Samples], task: Task) -> Coregionalization:
+def fit_coregionalization(
+    fields: Sequence[Samples], task: Task, are_standard: bool = False
+) -> Coregionalization:
     """The likeliest model of fields of mean 0, on a nugget and structures that fit them singly.
 
-    Each matrix of sills is a product L L', so the model is valid whatever the search does.
+    Each matrix of sills is a product L L', so the model is valid whatever the search does. Fields
+    that `are_standard` get a sill of 1.
     """
     from scipy.optimize import minimize  # slow to import, and few runs need it
 
@@ -68,9 +71,11 @@ def fit_coregionalization(fields: Sequence[Samples], task: Task) -> Coregionaliz
     )
     sills = Coregionalization(basics, sills_of(result.x.reshape(start.shape))).standardized().sills
     # Rounded for reading. The diagonal rounds up by enough to keep each matrix valid.
-    sills = (np.round(sills, 5) + count * 1e-5 * np.eye(count)) * np.outer(deviations, deviations)
+    sills = np.round(sills + count * 1e-5 * np.eye(count), 5)
     task.advance(0.4)
-    return Coregionalization(basics, sills)
+    return Coregionalization(
+        basics, sills if are_standard else sills * np.outer(deviations, deviations)
+    )
 
 
 def _variance(field: Samples) -> float:

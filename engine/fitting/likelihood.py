@@ -14,6 +14,7 @@ from ..kriging.whitening import Whitening
 from ..models.covariance import CovarianceModel
 from .candidates import PRIORS, SILL_STDDEV, Candidate
 
+_MOST_KRIGED = 1500  # samples: enough for a variogram's few numbers
 _MOST_TRIALS = 400  # about; for progress only
 _MOST_STEPS, _LONGEST_STEP = 25, 1.5
 _NUDGE = 1e-4  # of a parameter, to find slopes
@@ -70,7 +71,7 @@ class Likelihood:
 
     def realign(self, metric: np.ndarray) -> None:
         """Where samples are predicted from neighbors, take those nearest by this metric."""
-        self._whitening = Whitening(self._samples, metric, self._task.part(0.1))
+        self._whitening = Whitening(self._samples, metric, self._task.part(0.1), _MOST_KRIGED)
 
     def trial(self, candidate: Candidate, vector: np.ndarray, sill: float | None = None) -> Trial:
         """The model of these parameters, with this `sill`, or else with the best one."""

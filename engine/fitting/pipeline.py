@@ -83,9 +83,10 @@ class Scores:
 
         task.part(0).map(convert, chunks(len(means), 1 << 17))
 
-    def of_indicator(self, holds: np.ndarray) -> Scores:
-        indicator = replace(self.samples, values=holds, errors=None)
-        return replace(self, samples=indicator, transform=Transform(indicator), mean=indicator.mean)
+    def with_exact(self, values: np.ndarray) -> Scores:
+        """Other values at the same places, such as indicators: untransformed, and without error."""
+        exact = replace(self.samples, values=values, errors=None)
+        return replace(self, samples=exact, transform=Transform(exact), mean=exact.mean)
 
     def standardized(self) -> tuple[FittedTrend, float, Samples]:
         """For a method without a variogram model: the trend by weighted least squares, the
@@ -228,7 +229,7 @@ def fit_fields_jointly(
         joint = Coregionalization.parse(variograms, len(scores))
     else:
         centered = [each.transformed.centered(each.mean) for each in scores]
-        joint = fit_coregionalization(centered, task)
+        joint = fit_coregionalization(centered, task, scores[0].are_standard)
     sills = joint.sills.sum(axis=0).diagonal()
     if scores[0].are_standard and np.abs(sills - 1).max() > 1e-3:
         if variograms:
@@ -240,7 +241,9 @@ def fit_fields_jointly(
         placed, cells = layout.place(each.transformed, task)
         model = layout.stable(joint.direct(index), placed, task)
         warn_if_unstructured(model, layout.grid, task, f"variogram of '{each.samples.name}'")
-        fields.append(FittedField(each, placed, cells, model))
+        sill = 1.0 if each.are_standard else None
+        refit = None if variograms else functools.partial(_refit, each, None, sill)
+        fields.append(FittedField(each, placed, cells, model, refit=refit))
     joint = joint.with_nuggets([field.model.nugget for field in fields])
     task.info(f"Variograms: {joint}")
     return joint, fields

@@ -112,12 +112,13 @@ class Validation:
             return text
         count = len((self.distinct or self).observed)
         size = "about right"
-        if count < _FEWEST_TO_CONFIRM:
-            size = f"not clearly wrong, but {count} values are too few to confirm it"
         if self.mean_squared_z < _RATIOS_ABOUT_RIGHT[0]:
             size = "too large"
         elif self.mean_squared_z > _RATIOS_ABOUT_RIGHT[1]:
             size = "too small"
+        if count < _FEWEST_TO_CONFIRM:
+            size = "not clearly wrong" if size == "about right" else f"probably {size}"
+            size += f", but {count} values are too few to confirm it"
         return (
             f"{text} Their stated uncertainty is {size}: the 90 % intervals hold "
             f"{100 * self.coverage():.0f} % of the known values."

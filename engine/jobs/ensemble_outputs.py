@@ -18,6 +18,7 @@ from ..io.geotiff import Content, class_codes, open_geotiff, reserve
 from ..report.ensemble import Excerpt, ensemble_page
 from ..simulation.driver import Simulation, Sink, Variable, draw_ensemble
 from ..simulation.problem import Problem
+from ..simulation.wild_values import WildValues
 from .files import OptionalPath, Outputs
 
 
@@ -59,6 +60,11 @@ class EnsembleOutputs:
         excerpts = (
             [Excerpt(variable, grid, numbers) for variable in variables] if self._report else []
         )
+        watches = {
+            index: WildValues(each.samples)
+            for index, each in enumerate(variables)
+            if each.samples is not None and not each.classes
+        }
         writing = task.part(0.3 / (len(variables) + len(self._moments) / len(numbers)))
         with ExitStack() as files:
             sinks = [
@@ -67,9 +73,13 @@ class EnsembleOutputs:
             ]
             for own, excerpt in zip(sinks, excerpts):
                 own.append(excerpt)
+            for index, watch in watches.items():
+                sinks[index].append(watch)
             if moments:
                 sinks[0].append(moments)
             draw_ensemble(simulation, self._problem, sinks, task.part(0.7 if self._staged else 1))
+        for watch in watches.values():
+            watch.warn(task)
         if moments:
             self._write_moments(moments.finish(), run, writing.part(1 / len(numbers)))
         if self._report:

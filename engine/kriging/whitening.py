@@ -13,7 +13,7 @@ from .system import System
 from .vecchia import Whitener
 
 _MOST_DENSE = 400  # up to this many samples, one dense system is as quick, and exact
-_NEIGHBORS, _MOST_KRIGED = 30, 1500
+_NEIGHBORS = 30
 
 Whiten = Callable[[np.ndarray], np.ndarray]  # from rows of values at the samples to rows of errors
 
@@ -21,13 +21,15 @@ Whiten = Callable[[np.ndarray], np.ndarray]  # from rows of values at the sample
 class Whitening:
     """Each sample is kriged from those before it: from all, or from the nearest by `metric`.
 
-    Of many samples, only some are kriged. They tell nearly all of the mean and the model.
+    With `most`, only so many of them are kriged.
     """
 
-    def __init__(self, samples: Samples, metric: np.ndarray, task: Task) -> None:
+    def __init__(
+        self, samples: Samples, metric: np.ndarray, task: Task, most: int | None = None
+    ) -> None:
         self._samples, self.is_exact = samples, len(samples) <= _MOST_DENSE
         if not self.is_exact:
-            self._whitener = Whitener(samples, metric, _NEIGHBORS, task, _MOST_KRIGED)
+            self._whitener = Whitener(samples, metric, _NEIGHBORS, task, most)
 
     def under(self, model: CovarianceModel, task: Task) -> tuple[Whiten, np.ndarray]:
         """What gives the errors over their standard deviations; and their variances."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import convolve1d
 from scipy.special import ndtr, ndtri
 
 from ..core.errors import GeoSimError
@@ -13,6 +14,8 @@ from ..core.samples import Samples
 SCORE_LIMIT = 6.0
 _OUTER = 0.2  # the share of the histogram whose slope a tail continues
 _TAIL_POINTS = 48
+_PRIOR_TAIL_COUNT = 6  # or the tail of a few samples could be ten times as steep as it looks
+_SMOOTHING = np.array([1, 2, 3, 2, 1]) / 9
 
 
 class Quantiles(NamedTuple):
@@ -50,6 +53,18 @@ class Histogram:
         self._is_open_below = minimum is None and values[0] != 0 and not _is_bound(values)
         self._is_open_above = maximum is None and not _is_bound(values[::-1])
 
+    def describe_tails(self) -> str:
+        low, high = self.quantiles.values[[0, -1]]
+        below = "below the samples" + (" toward 0" if low > 0 else "")
+        ends = [
+            f"reaches {below}" if self._is_open_below else f"ends at {low:g}",
+            "reaches above them" if self._is_open_above else f"ends at {high:g}",
+        ]
+        return (
+            "The lower tail {}, and the upper one {}. An extreme that several samples share is "
+            "a bound. MINIMUM and MAXIMUM set your own."
+        ).format(*ends)
+
     def with_tails(self, generator: np.random.Generator | None = None) -> Quantiles:
         """The quantiles, continued beyond the samples where no bound stops them.
 
@@ -59,7 +74,7 @@ class Histogram:
         probabilities, values = self.quantiles
         slopes = np.ones(2)
         if generator is not None:
-            count = max(_OUTER * self._worth, 2)
+            count = _OUTER * self._worth + _PRIOR_TAIL_COUNT
             slopes = count / generator.gamma(count, size=2)
         below, above = Quantiles(np.zeros(1), values[:1]), Quantiles(np.ones(1), values[-1:])
         if self._is_open_above:
@@ -76,17 +91,22 @@ class Histogram:
     def draw_warp(self, generator: np.random.Generator) -> Quantiles:
         """From the samples' share below a value to the area's, as it may be.
 
-        This is the Bayesian bootstrap (Rubin 1981): the gaps between samples are Dirichlet.
+        This is the Bayesian bootstrap (Rubin 1981): the gaps between samples are Dirichlet. The
+        inner ones are smoothed, or the histogram would be a comb of spikes.
         """
         probabilities = self.quantiles.probabilities
         counts = self._worth * np.diff(probabilities)
         counts[[0, -1]] += 0.5  # n samples leave n + 1 equal gaps
-        sums = np.r_[0, np.cumsum(generator.gamma(counts))]
+        gaps = generator.gamma(counts)
+        gaps[1:-1] = (
+            counts[1:-1] * convolve1d(gaps[1:-1], _SMOOTHING) / convolve1d(counts[1:-1], _SMOOTHING)
+        )
+        sums = np.r_[0, np.cumsum(gaps)]
         return Quantiles(probabilities, sums / sums[-1])
 
 
 def _is_bound(values: np.ndarray) -> bool:
-    """Whether the first of sorted values is tied more often than rounding explains."""
+    """Whether the first of sorted values is tied: thrice, or twice where no others are."""
     ties = np.count_nonzero(values == values[0])
     return ties > 2 or (ties == 2 and np.count_nonzero(np.diff(values) == 0) == 1)
 

@@ -19,6 +19,7 @@ from .experimental import ExperimentalVariogram
 from .kernels import MOST_KERNEL_CELLS, Bands, Ellipsoid, Kernels
 from .variogram_map import VariogramMap
 
+_FEWEST_LAGS = 3
 _ENOUGH_PAIRS = 30
 _COSTS_KEPT = 200
 
@@ -80,6 +81,11 @@ class KernelFitting(Settings):
             f"{ellipsoid.azimuth:.0f}, ratio {ellipsoid.ratio:.2f}{vertical}; fitted at "
             f"{len(target.gamma)} lags up to {target.distance[-1]:.4g}."
         )
+        if len(target.gamma) < min(_FEWEST_LAGS, self.lags):
+            task.warn(
+                "The samples fill too few lags to tell a kernel's shape, so the maps may show "
+                "patterns that are not there. Kernels need hundreds of samples. Use SGS."
+            )
         if sparse := np.count_nonzero(target.pairs < _ENOUGH_PAIRS):
             task.warn(
                 f"{sparse} of the {len(target.pairs)} lags have fewer than {_ENOUGH_PAIRS} pairs, "

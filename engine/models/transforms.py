@@ -18,6 +18,7 @@ from ..core.task import Task, chunks
 from .declustering import declustered
 from .histograms import SCORE_LIMIT, Histogram, Quantiles
 
+_LARGEST_LOGARITHM = 88.0  # of a float32
 _LEAST_REACH = 0.75  # in scores
 _TABLE_SIZE = 1 << 14
 _TABLE_PROBABILITIES = ndtr(np.linspace(-SCORE_LIMIT, SCORE_LIMIT, _TABLE_SIZE))
@@ -34,6 +35,10 @@ class Transform:
     def with_tails(self) -> Transform:
         """The same, but reaching beyond the samples where no bound stops it."""
         return self
+
+    @property
+    def histogram(self) -> Histogram | None:
+        return None
 
     def drawn(self, generator: np.random.Generator) -> Transform:
         """One that may be true of the whole area, as far as this one was estimated."""
@@ -66,6 +71,11 @@ class Logarithm(Transform):
         super().__init__(samples.with_values(np.log(samples.values)))
 
     def restore(self, values: np.ndarray) -> None:
+        if np.any(values > _LARGEST_LOGARITHM):
+            raise GeoSimError(
+                "The simulated logarithms are too large to turn back. A trend that few samples fix "
+                "does that far from them. Lower its order, or use the normal-score transform."
+            )
         np.exp(values, out=values)
 
     def apply(self, values: np.ndarray) -> np.ndarray:
@@ -83,24 +93,37 @@ class NormalScores(Transform):
     """Maps the weighted histogram to a standard normal one.
 
     Tied values keep their whole share of probability, so zeros come back as zeros. The tails run
-    linearly in probability to the bounds.
+    linearly in probability to the bounds. The histogram is made `without` some samples, if asked.
     """
 
     name = "normal-score"
 
-    def __init__(self, samples: Samples, minimum: float | None, maximum: float | None) -> None:
+    def __init__(
+        self,
+        samples: Samples,
+        minimum: float | None,
+        maximum: float | None,
+        without: np.ndarray | None = None,
+    ) -> None:
         samples.require(2, "The normal-score transform")
         self._samples = samples
         order = np.lexsort((_surroundings(samples), samples.values))
+        if without is not None:
+            order = order[~without[order]]
         self._histogram = Histogram(samples.take(order), minimum, maximum)
-        self._probabilities = np.empty(len(samples))
-        self._probabilities[order] = self._histogram.quantiles.probabilities[1:-1]
+        probabilities, values = (each[1:-1] for each in self._histogram.quantiles)
+        self._probabilities = np.interp(samples.values, values, probabilities)
+        self._probabilities[order] = probabilities
         self._tabulate(self._histogram.quantiles, self._probabilities)
 
     def _tabulate(self, quantiles: Quantiles, at_samples: np.ndarray) -> NormalScores:
         self.scores = self._samples.with_values(ndtri(np.clip(at_samples, 1e-8, 1 - 1e-8)))
         self._table = quantiles.at(_TABLE_PROBABILITIES)
         return self
+
+    @property
+    def histogram(self) -> Histogram:
+        return self._histogram
 
     def with_tails(self) -> NormalScores:
         return copy.copy(self)._tabulate(self._histogram.with_tails(), self._probabilities)
@@ -125,6 +148,9 @@ class NormalScores(Transform):
         """By the table's slope over the error's reach, and over enough samples to be smooth."""
         distinct, group = np.unique(samples.values, return_inverse=True)
         scores = np.bincount(group, self.scores.values) / np.bincount(group)
+        # An error does not move a sample through the others that lie on a bound with it.
+        inner = np.sort(self.scores.values)[[np.sum(group == 0) - 1, -np.sum(group == group.max())]]
+        scores[[0, -1]] = inner
         sides, stddevs = np.array([[-1], [1]]), np.sqrt(samples.error_variances)
         reached = np.interp(samples.values + sides * stddevs, distinct, scores)
         reach = np.maximum(np.abs(reached - scores[group]), _LEAST_REACH)
@@ -163,7 +189,7 @@ class Distribution(Settings):
         task.info(f"Transform: {self.transform}.")
         if self.transform != "none" and samples.error_variances.any():
             samples = self._with_transformed_errors(samples, task)
-        return self._transform_of(samples, task)
+        return self._transform_of(samples, task, _tell_nothing(samples.error_variances))
 
     def _with_transformed_errors(self, samples: Samples, task: Task) -> Samples:
         transform = self._transform_of(samples, task.muted())
@@ -179,9 +205,11 @@ class Distribution(Settings):
         )
         return samples
 
-    def _transform_of(self, samples: Samples, task: Task) -> Transform:
+    def _transform_of(
+        self, samples: Samples, task: Task, without: np.ndarray | None = None
+    ) -> Transform:
         if self.transform == "normal-score":
-            return NormalScores(samples, self.minimum, self.maximum)
+            return NormalScores(samples, self.minimum, self.maximum, without)
         if self.minimum is not None or self.maximum is not None:
             task.warn("The minimum and maximum are not used: they bound normal scores only.")
         return Logarithm(samples) if self.transform == "log" else Transform(samples)
@@ -202,6 +230,11 @@ class Distribution(Settings):
                 )
             return self.mean
         return 0.0 if isinstance(transform, NormalScores) else transform.scores.mean
+
+
+def _tell_nothing(errors: np.ndarray) -> np.ndarray:
+    """The few samples whose errors, as variances of normal scores, exceed the field's own."""
+    return errors > max(1, 4 * np.median(errors))
 
 
 def _surroundings(samples: Samples) -> np.ndarray:

@@ -18,7 +18,7 @@ from ..fitting.regression import Regression
 from ..kriging.trend import Basis, FittedTrend
 from ..kriging.whitening import Whitening
 from ..models.covariance import CovarianceModel
-from ..models.transforms import NormalScores, Transform
+from ..models.transforms import Transform
 from .driver import Drawn
 from .problem import Problem
 
@@ -58,6 +58,8 @@ class Assumptions:
             is_moved = (cells >= 0) & np.isfinite(at_cells).all(axis=1)
             self._terms[is_moved] = at_cells[is_moved]
 
+        if problem.draws_model and scores.transform.histogram is not None:
+            task.info(scores.transform.histogram.describe_tails())
         self.best = Assumption(scores.transform, np.ones(1))
         self._whitening = self._worth = None
         if fitted is not None and problem.draws_model:
@@ -74,7 +76,7 @@ class Assumptions:
     @property
     def drawn(self) -> frozenset[Drawn]:
         mean = Drawn.MEAN if self._scores.basis.trend.is_constant else Drawn.TREND
-        is_table = isinstance(self._scores.transform, NormalScores)
+        is_table = self._scores.transform.histogram is not None
         return (
             mean.where(not self._is_mean_known)
             | Drawn.SILL.where(self._worth is not None)

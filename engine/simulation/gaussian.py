@@ -108,7 +108,9 @@ class GaussianField:
             draw,
             str(self.model),
             field=fitted,
-            drawn=assumptions.drawn | Drawn.VARIOGRAM.where(models.vary),
+            drawn=assumptions.drawn
+            | Drawn.SILL.where(models.vary)
+            | Drawn.VARIOGRAM.where(models.vary),
             has_variants=models.vary,
         )
 

@@ -63,7 +63,7 @@ def _fit(
         own = [k for k in range(count) if k == best or rarer[k] >= _FEWEST_TO_FIT]
 
     def fit(number: int) -> FittedField:
-        indicator = scores.of_indicator(coding.indicator(number))
+        indicator = scores.with_exact(coding.indicator(number))
         return fit_field(
             indicator,
             formulas[number % len(formulas)] if formulas else None,

@@ -71,7 +71,7 @@ def joint_simulation(problem: Problem, settings: Sequential, task: Task) -> Simu
     basics = [
         _Basic(each, locations, cells, problem, settings, task.part(0.1)) for each in best.basics
     ]
-    vary = draws_variograms(len(data.values), problem, task)
+    vary = draws_variograms(len(locations), problem, task)
     posterior = JointPosterior(best, placed, task) if vary else None
 
     def model_of(variant: int) -> Coregionalization:

@@ -77,8 +77,8 @@ class DrawnModels:
 class Variants(Generic[Prepared]):
     """What `prepare` makes for each variant, or if nothing `varies` for variant 0 alone.
 
-    The first is made at once, and only it writes to the log. Each is kept while it is the latest
-    or in use.
+    The first is made at once, and only it writes to the log. Only the latest is kept; threads
+    that ask for one while it is being made share it.
     """
 
     def __init__(

@@ -28,7 +28,7 @@ from ..method import HISTOGRAM, Method, Takes
 from ..plans.plan import Plan
 from ..plans.sequence import Sequencer, Sequential
 from ..problem import Problem
-from ..true_values import TrueValues
+from ..true_values import Plausible, TrueValues
 from ..variants import DrawnModels, Variants
 from .sgs import Sgs
 
@@ -54,7 +54,10 @@ class Dss(Sequential, Method):
             return Sgs(**vars(self)).prepare(problem, task)
         problem.samples.require(2, self.title)
         scores = problem.score_untransformed(problem.samples, task.part(0))
-        histogram = Histogram(scores.samples, distribution.minimum, distribution.maximum)
+        exact = Plausible(scores, seed, task.part(0), distribution).scores.samples
+        histogram = Histogram(exact, distribution.minimum, distribution.maximum)
+        if problem.draws_model:
+            task.info(histogram.describe_tails())
         quantiles = histogram.quantiles.at(ndtr(_SCORES))
         mean = float(_DENSITY @ quantiles) if distribution.mean is None else distribution.mean
         variance = float(_DENSITY @ (quantiles - _DENSITY @ quantiles) ** 2)

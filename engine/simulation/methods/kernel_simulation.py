@@ -29,6 +29,7 @@ from ..driver import Simulation, Variable
 from ..generators.circulant import draw_periodic
 from ..method import GAUSSIAN, GridHint, Method, Takes
 from ..problem import Problem
+from ..true_values import Plausible
 
 _KEPT_BYTES = 4e8  # of spectra and factors, for kernels that are drawn again
 
@@ -75,7 +76,10 @@ class KernelSimulation(Settings, Method):
         problem.samples.require(2, self.title)
         scores = problem.score(problem.samples, task.part(0.1))
         trend, deviation, standardized = scores.standardized()
-        kernels = kernels or self.fitting.fit(standardized, grid, seed, task.part(0.7))
+        exact = standardized
+        if standardized.error_variances.any():  # or the kernels would reproduce the errors too
+            _, deviation, exact = Plausible(scores, seed, task.part(0)).scores.standardized()
+        kernels = kernels or self.fitting.fit(exact, grid, seed, task.part(0.7))
         helper = _helping_variogram(scores, task.part(0.1)) if problem.draws_model else None
         known, unmoved = None if problem.draws_mean else trend, np.full(len(standardized), -1)
         assumptions = Assumptions(problem, scores, unmoved, helper, known, task.part(0))

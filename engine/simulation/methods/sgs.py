@@ -84,8 +84,8 @@ class Sgs(Sequential, Method):
             task.warn(
                 f"Near points screen far ones badly {where}: with these settings the realizations "
                 f"miss the covariance by about {100 * error:.0f} %: its SFN is {error:.2f}. "
-                "More neighbors help. 'Gaussian random field' (gaussianfield) with the FFT or "
-                "spectral method has no such error."
+                "Try two or four times the neighbors. 'Gaussian random field' (gaussianfield) "
+                "with the FFT or spectral method has no such error."
             )
 
 

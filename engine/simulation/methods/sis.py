@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -14,7 +15,6 @@ from ...core.grid import Grid
 from ...core.samples import Samples
 from ...core.streams import stream
 from ...core.task import Task
-from ...fitting.likelihood import variance_without_errors
 from ...fitting.regression import Regression
 from ...kriging.whitening import Whitening
 from ...models.covariance import CovarianceModel
@@ -25,17 +25,17 @@ from ..method import HISTOGRAM, Method, Takes
 from ..plans.indicator_replay import IndicatorDraw
 from ..plans.sequence import Sequencer, Sequential
 from ..problem import Problem
-from ..true_values import TrueValues, as_exact
+from ..true_values import Plausible, as_exact
 from ..variants import Variants
 
 _FEWEST_TO_STEER = 30
 _FEWEST_COUNTS = 1.5
+_FINE_DRIFT = 0.02  # by which the levels that are not steered may move a share
 
 
 class _Variant(NamedTuple):
     sequencer: Sequencer
     counts: np.ndarray | None  # the Dirichlet parameters of drawn proportions
-    true_values: TrueValues | None
 
 
 @documented()
@@ -55,30 +55,29 @@ class Sis(Sequential, Method):
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         grid, seed = problem.grid, problem.seed
-        coding = self._coding(problem, task)
+        coding, plausible = self._coding(problem, task)
         scores, intervals = coding.scores, coding.intervals
         indicators = IndicatorModels(problem, coding, task.part(0.5))
         draws_shares = problem.draws_model and scores is not None and self.proportions is None
         samples, placed, cells, hard = None, None, np.zeros(0, int), None
-        if scores is not None:
-            samples = scores.samples
+        if plausible is not None:
+            samples = plausible.measured
             placed, cells = problem.layout.place(samples, task)
             hard = (placed.points, cells)
         targets, tolerance = self._steering(problem, coding, draws_shares, task)
         counted = np.broadcast_to(True if grid.mask is None else grid.mask, grid.shape).flatten()
 
+        watch = _MissedShares(targets, tolerance, counted, task)
+
         def prepare_variant(variant: int, task: Task) -> _Variant:
             models = indicators.of(variant)
-            guide, counts, true_values = models[indicators.guide], None, None
+            guide, counts = models[indicators.guide], None
             sequencer = Sequencer(self, grid, models, seed, hard, metric_from=guide)
             sequencer.prepare(problem.numbers[0], task)
             if draws_shares and scores is not None and placed is not None:
                 weights = problem.given_weights(scores)
                 counts = _effective_counts(placed, coding, guide, weights, task.part(0))
-            if placed is not None and placed.error_variances.any():
-                model = guide.with_sill(variance_without_errors(placed))
-                true_values = TrueValues(placed, model, seed, task)
-            return _Variant(sequencer, counts, true_values)
+            return _Variant(sequencer, counts)
 
         variants = Variants(prepare_variant, indicators.vary, problem, task.part(0.5))
 
@@ -92,19 +91,17 @@ class Sis(Sequential, Method):
 
             def draw_codes(known: np.ndarray) -> np.ndarray:
                 draw = IndicatorDraw(targets, coding.means(shares), known, counted, tolerance)
-                return (draw.unsteered if draws_shares else draw)(sweeps, uniform, task)
+                codes = (draw.unsteered if draws_shares else draw)(sweeps, uniform, task)
+                watch(number, codes)
+                return codes
 
-            if intervals is None or samples is None:
+            if intervals is None or plausible is None:
                 return draw_codes(known)
-            histogram, values = intervals.histogram, samples.values
+            histogram, values = intervals.histogram, plausible.draw(number)
             quantiles = (
                 histogram.with_tails(generator) if problem.draws_model else histogram.quantiles
             )
-            if variant.true_values is not None:
-                values = samples.mean + variant.true_values.draw(values - samples.mean, number)
-                values = np.clip(values, *quantiles.values[[0, -1]])
-                known = np.where(samples.error_variances > 0, intervals.encode(values), known)
-            field = intervals.decode(draw_codes(known), uniform, quantiles)
+            field = intervals.decode(draw_codes(intervals.encode(values)), uniform, quantiles)
             field[cells[cells >= 0]] = values[cells >= 0]
             return field
 
@@ -129,8 +126,8 @@ class Sis(Sequential, Method):
             has_variants=indicators.vary,
         ).with_plans(self.plan_bytes(grid, len(indicators.best), len(cells)))
 
-    def _coding(self, problem: Problem, task: Task) -> Coding:
-        samples = problem.samples
+    def _coding(self, problem: Problem, task: Task) -> tuple[Coding, Plausible | None]:
+        samples, plausible = problem.samples, None
         if samples is None:
             if self.proportions is None and problem.variogram is not None:
                 task.info("No proportions are given, so there are two classes of equal share.")
@@ -141,13 +138,16 @@ class Sis(Sequential, Method):
             samples.require(2, self.title)
             samples = samples if samples.classes is None else as_exact(samples, task)
             scores = problem.score_untransformed(samples, task.part(0))
+            plausible = Plausible(scores, problem.seed, task.part(0), problem.distribution)
             coding = Coding.of(
-                scores, self.thresholds, self.proportions, problem.distribution, task
+                plausible.scores, self.thresholds, self.proportions, problem.distribution, task
             )
         labels = coding.names or [f"interval {index + 1}" for index in range(len(coding.shares))]
         listing = (f"{label}: {100 * share:.1f} %" for label, share in zip(labels, coding.shares))
         task.info(f"Proportions: {', '.join(listing)}")
-        return coding
+        if problem.draws_model and coding.intervals is not None:
+            task.info(coding.intervals.histogram.describe_tails())
+        return coding, plausible
 
     def _steering(
         self, problem: Problem, coding: Coding, draws_shares: bool, task: Task
@@ -165,6 +165,28 @@ class Sis(Sequential, Method):
             samples, count = coding.scores.samples, len(coding.shares)
             targets = _shares_within(problem.grid, samples, coding.codes, count, task)
         return (coding.shares, 1.0) if targets is None else (targets, self.tolerance / 100)
+
+
+class _MissedShares:
+    """Warns of the first realization that steering did not bring to its `targets`."""
+
+    def __init__(
+        self, targets: np.ndarray, tolerance: float, counted: np.ndarray, task: Task
+    ) -> None:
+        self._targets, self._tolerance, self._counted = targets, tolerance, counted
+        self._task, self._unsaid = task, threading.Lock()
+
+    def __call__(self, number: int, codes: np.ndarray) -> None:
+        if self._tolerance >= 1:
+            return
+        counts = np.bincount(codes[self._counted], minlength=len(self._targets))
+        miss = np.abs(counts / counts.sum() - self._targets).max()
+        if miss > self._tolerance + _FINE_DRIFT and self._unsaid.acquire(blocking=False):
+            self._task.warn(
+                f"Realization {number} misses a target proportion by {100 * miss:.0f} points, and "
+                "others may too. The samples leave too little room for those proportions, or the "
+                "patches are large for the map. Check the proportions against the samples'."
+            )
 
 
 def _effective_counts(

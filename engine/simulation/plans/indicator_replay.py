@@ -10,7 +10,7 @@ from .plan import Sweep
 
 _STRETCH_RATE, _MOST_STRETCH = 0.2, 6.0
 _PILOT_NODES = 4000  # enough to know a realization's proportions to about a point
-_PILOT_ROUNDS = 8
+_PILOT_ROUNDS = 20
 _REPAY_RATE = 0.05
 
 
