@@ -136,9 +136,8 @@ def gamma_map(field):
 def assert_reproduces_target(points, area, task, realizations):
     """Realizations honor the data, the declustered histogram, and the variogram of the scores."""
     kernels = fit_kernels(points, area, seed=1, task=task)
-    result = simulate(
-        points, area, KernelSimulation(kernels), realizations=realizations, seed=1, task=task
-    )
+    settings = {"realizations": realizations, "seed": 1, "uncertainty": "field", "task": task}
+    result = simulate(points, area, KernelSimulation(kernels), **settings)
     grid, samples = result.grid, Distribution().weigh(locate(points, area, task).fields[0], task)
     fields = result.values.reshape(realizations, -1)
     cells = snap(samples, grid, move=True)[1]
@@ -245,6 +244,11 @@ def test_saved_kernels_simulate_without_data_and_without_wrap_around(saved):
     )
     assert result.grid.cell_width == 2
     assert_mean_is(gamma_at(result.values, (0, 99)), 1)
+
+
+def test_kernels_from_too_few_samples_are_warned_of(task):
+    fit_kernels(points_of(*small_survey(15)), Area(2), KernelFitting(1), seed=1, task=task)
+    assert said(task.warnings, "too few lags", "SGS")
 
 
 def test_conditioning_can_be_turned_off(saved):

@@ -8,6 +8,7 @@ import pytest
 import rasterio
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from support import (
     MEUSE_GRID,
     MODEL_A,
@@ -129,15 +130,39 @@ def test_what_is_given_is_known(task):
     assert said(task.notes, "nothing was estimated")
 
 
-def test_variograms_differ_between_realizations_of_few_samples():
-    points = points_of(*small_survey(20))
-    settings = {"distribution": Distribution("log"), "realizations": 64, "seed": 1}
-    full, field = (
-        simulate(points, Area(1), uncertainty=each, **settings) for each in ("full", "field")
-    )
-    spreads = [np.log(gamma_at(np.log(each.values), (0, 1))).std() for each in (full, field)]
-    assert spreads[0] > 5 * spreads[1]
-    assert full.variogram == field.variogram
+@pytest.mark.parametrize("name", ["sgs", "fft", "dss", "sis", "cosimulation"])
+def test_the_variograms_shape_differs_between_every_eight_realizations(name, task):
+    """A ratio of semivariances of ranks, which no drawn mean, sill or histogram changes."""
+    places, values = small_survey(20)
+    points, method = problem_for(name, places=places, values=values)
+
+    def chance_of_one_shape(uncertainty):
+        settings = {"realizations": 48, "seed": 1, "uncertainty": uncertainty, "task": task}
+        fields = simulate(points, Area(2), method, **settings).values
+        ranks = stats.rankdata(fields.reshape(48, -1), axis=1).reshape(fields.shape)
+        ratios = np.log(gamma_at(ranks, (0, 1)) / gamma_at(ranks, (0, 4)))
+        return stats.f_oneway(*ratios.reshape(-1, 8).T).pvalue
+
+    assert chance_of_one_shape("full") < 1e-4 < chance_of_one_shape("field")
+
+
+def test_the_mean_of_a_large_survey_rests_on_all_samples(task):
+    generator = np.random.default_rng(0)
+    points = points_of(generator.random((6000, 2)) * 100, generator.standard_normal(6000))
+    settings = {"variogram": "1 nugget", "distribution": Distribution("none"), "task": task}
+    simulate(points, GRID, realizations=1, **settings)
+    assert said(task.notes, "Estimated mean", f"± {6000**-0.5:.2g}")
+
+
+def test_wild_realizations_are_warned_of_and_never_infinite(task):
+    settings = {"distribution": Distribution("log"), "seed": 1, "task": task}
+    simulate(Points(meuse(), "lead"), MEUSE_GRID, **settings)
+    assert not task.warnings
+    simulate(Points(meuse(), "lead"), MEUSE_GRID, trend=Trend(2), **settings)
+    assert said(task.warnings, "far outside the samples' range", "trend")
+    places, values = small_survey(12)
+    with pytest.raises(GeoSimError, match="too large to turn back"):
+        simulate(points_of(places / 20, values), GRID, trend=Trend(3), **settings)
 
 
 @pytest.mark.parametrize("name", ["sgs", "sis", "dss", "cosimulation"])
@@ -187,6 +212,7 @@ def test_tied_extremes_are_bounds(method, task):
     cover = np.clip(100 * (values - 0.6), -5, 100)
     fields = simulate(points_of(places, cover), GRID, method, realizations=32, seed=1, task=task)
     assert (fields.values.min(), fields.values.max()) == (-5, 100)
+    assert said(task.notes, "ends at -5", "ends at 100")
 
 
 @given(st.integers(0, 1000), st.integers(2, 80), st.floats(-2, 2), st.integers(0, 3))
@@ -226,7 +252,10 @@ def test_sis_steers_only_to_given_proportions(task):
         return np.mean(fields == 1, axis=(1, 2))
 
     assert shares(Sis()).std() > 0.04
-    np.testing.assert_allclose(shares(Sis(proportions=[4, 6])), 0.4, atol=0.03)
+    assert np.median(np.abs(shares(Sis(proportions=[4, 6])) - 0.4)) < 0.01
+    settings = {"variogram": "1 exponential(900)", "seed": 1, "task": task}
+    simulate(points, Area(10), Sis(proportions=[1, 99]), **settings)
+    assert said(task.warnings, "misses a target proportion")
     shares(Sis(tolerance=5))
     assert said(task.warnings, "Not used", "tolerance")
 
@@ -322,6 +351,35 @@ def test_errors_may_be_in_the_datas_units(transform, task):
     assert not said(task.warnings, "ERROR_UNITS")
     simulate(points, GRID, distribution=Distribution(transform), variogram="1 sph(25)", task=task)
     assert said(task.warnings, "ERROR_UNITS")
+
+
+@pytest.mark.parametrize("name", ["sgs", "dss", "sis", "kernels"])
+def test_a_worthless_sample_sets_no_tail(name, task):
+    _, places, values, errors = noisy_survey(1000)
+    points, method = problem_for(name, places=places[:, :2], values=np.r_[200, values[1:]])
+    settings = {"distribution": Distribution(error_units="data"), "seed": 1, "task": task}
+    assert simulate(with_errors(points, errors), GRID, method, **settings).values.max() < 20
+
+
+@pytest.mark.parametrize("name", ["sgs", "dss", "sis", "kernels"])
+def test_errors_are_not_reproduced_as_variation(name, task):
+    """Errors as large as the field would double its variance."""
+    generator = np.random.default_rng(0)
+    places = GRID.centers(generator.choice(GRID.size, 300, replace=False))[:, :2]
+    truth = draw_field("1 spherical(25)", places)
+    points, method = problem_for(name, places=places, values=truth + generator.normal(size=300))
+    settings = {"distribution": Distribution("none"), "seed": 1, "task": task}
+    fields = simulate(with_errors(points, np.ones(300)), GRID, method, **settings).values
+    assert fields.var() == pytest.approx(truth.var(), rel=0.3)
+
+
+def test_a_small_error_keeps_a_zero_near_zero(task):
+    cells, places, values, _ = noisy_survey(0)
+    values = 100 * np.maximum(values, 0)
+    points = with_errors(points_of(places[:, :2], values), np.ones(40))
+    settings = {"distribution": Distribution(error_units="data"), "seed": 1, "task": task}
+    fields = simulate(points, GRID, realizations=64, **settings).values.reshape(64, -1)
+    assert np.sqrt(np.mean(fields[:, cells[values == 0]] ** 2)) < 2
 
 
 def test_coincident_points_merge_by_their_errors(task):

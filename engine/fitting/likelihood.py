@@ -66,6 +66,14 @@ class Likelihood:
         self.own_names = ("sill",) if residuals.error_variances.any() else ()
 
     @property
+    def trust(self) -> float:
+        """The share of its say that the likelihood has in what is drawn.
+
+        Real fields differ from place to place, so a cluster tells less than its number suggests.
+        """
+        return self._samples.worth / len(self._samples)
+
+    @property
     def is_exact(self) -> bool:
         return self._whitening.is_exact
 

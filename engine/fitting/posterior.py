@@ -11,7 +11,7 @@ from scipy.special import softmax
 from ..core.task import Task
 from ..models.covariance import CovarianceModel
 from .candidates import ANISOTROPIC, FAMILIES, LAYERED, NESTED, PURE_NUGGET, Candidate
-from .likelihood import Fit, Likelihood
+from .likelihood import Fit, Likelihood, Trial
 
 _FEWEST_FOR_NESTING = 60
 _FIRST_RANGES = np.log([0.003, 0.015, 0.05, 0.12, 0.3, 0.8])  # the likelihood has local maxima
@@ -79,25 +79,25 @@ class Posterior:
 
     def _weighted_pool(self) -> tuple[list[CovarianceModel], np.ndarray]:
         """Importance sampling from each kind's normal approximation, which it corrects."""
-        generator = np.random.default_rng(0)
-        kinds = np.searchsorted(
-            np.cumsum(self._probabilities[:-1]), (np.arange(_POOL) + 0.5) / _POOL
-        )
+        generator, trust = np.random.default_rng(0), self._likelihood.trust
+        priors = np.log([fit.candidate.probability for fit in self._fits])
+        chances = softmax(trust * np.log(self._probabilities + 1e-300) + (1 - trust) * priors)
+        kinds = np.searchsorted(np.cumsum(chances[:-1]), (np.arange(_POOL) + 0.5) / _POOL)
+
+        def loss(trial: Trial) -> float:
+            return trust * trial.loss + (1 - trust) * float(trial.surprises @ trial.surprises) / 2
+
         models, logs = [], []
         for kind, count in zip(*np.unique(kinds, return_counts=True)):
-            fit = self._fits[kind]
-            size = len(fit.best.vector)
-            half = generator.standard_normal(((count + 1) // 2, size))
-            root = np.linalg.cholesky(np.linalg.inv(fit.curvature))
-            normals = np.vstack([half, -half])[:count]
-            for normal in sorted(normals, key=lambda each: list(each)):
-                trial = self._likelihood.trial(
-                    fit.candidate, fit.best.vector + _WIDENING * root @ normal
-                )
+            candidate, best, curvature = self._fits[kind]
+            curvature = trust * curvature + (1 - trust) * np.diag(candidate.priors[1] ** -2)
+            root = _WIDENING * np.linalg.cholesky(np.linalg.inv(curvature))
+            half = generator.standard_normal(((count + 1) // 2, len(root)))
+            for normal in sorted(np.vstack([half, -half])[:count], key=list):
+                trial = self._likelihood.trial(candidate, best.vector + root @ normal)
+                rarity = normal @ normal / 2 + len(root) * math.log(_WIDENING)
                 models.append(trial.model)
-                logs.append(
-                    fit.best.loss - trial.loss + normal @ normal / 2 + size * math.log(_WIDENING)
-                )
+                logs.append(loss(best) - loss(trial) + rarity)
         # A cap keeps one lucky draw from standing for all.
         weights = softmax(logs)
         weights = np.minimum(weights, 1 / math.sqrt(_POOL))

@@ -55,10 +55,9 @@ class Histogram:
 
     def describe_tails(self) -> str:
         low, high = self.quantiles.values[[0, -1]]
-        below = "below the samples" + (" toward 0" if low > 0 else "")
         ends = [
-            f"reaches {below}" if self._is_open_below else f"ends at {low:g}",
-            "reaches above them" if self._is_open_above else f"ends at {high:g}",
+            "reaches below the samples" if self._is_open_below else f"ends at {low:g}",
+            "reaches above the samples" if self._is_open_above else f"ends at {high:g}",
         ]
         return (
             "The lower tail {}, and the upper one {}. An extreme that several samples share is "

@@ -22,6 +22,8 @@ from .plans.plan import fits_lanes
 from .problem import Problem
 from .variants import by_variant
 
+_VARIANT_BYTES = 2e8  # at most, for its system of the samples and the covariances that it keeps
+
 
 class Drawn(enum.Enum):
     """What may be estimated, and so drawn. Each value names it in messages."""
@@ -115,7 +117,8 @@ def draw_ensemble(
     grid.require_room(2 * batch_bytes + simulation.working_bytes)
     # Each thread holds a batch, and two more may be waiting for the sinks.
     room = available_memory() * 0.6 / grid.size - 2 * batch_bytes
-    threads = int(room / (2 * batch_bytes + simulation.working_bytes))
+    variant_bytes = _VARIANT_BYTES / grid.size if simulation.has_variants else 0
+    threads = int(room / (2 * batch_bytes + simulation.working_bytes + variant_bytes))
     groups = by_variant(numbers) if simulation.has_variants else [numbers]
     batches = [group[part] for group in groups for part in chunks(len(group), size)]
 
