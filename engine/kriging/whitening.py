@@ -14,6 +14,7 @@ from .vecchia import Whitener
 
 _MOST_DENSE = 400  # up to this many samples, one dense system is as quick, and exact
 _NEIGHBORS = 30
+_MOST_KRIGED = 50_000  # they fix a mean to within 0.5 % of the nugget's standard deviation
 
 Whiten = Callable[[np.ndarray], np.ndarray]  # from rows of values at the samples to rows of errors
 
@@ -21,11 +22,11 @@ Whiten = Callable[[np.ndarray], np.ndarray]  # from rows of values at the sample
 class Whitening:
     """Each sample is kriged from those before it: from all, or from the nearest by `metric`.
 
-    With `most`, only so many of them are kriged.
+    Of very many, only `most` are kriged.
     """
 
     def __init__(
-        self, samples: Samples, metric: np.ndarray, task: Task, most: int | None = None
+        self, samples: Samples, metric: np.ndarray, task: Task, most: int = _MOST_KRIGED
     ) -> None:
         self._samples, self.is_exact = samples, len(samples) <= _MOST_DENSE
         if not self.is_exact:

@@ -91,7 +91,8 @@ class Assumptions:
         whiten = self._whitening.under(model, task)[0]
         return Regression(terms, whiten, self._problem.given_weights(self._scores))
 
-    def of(self, number: int, regression: Regression | None) -> Assumption:
+    def of(self, number: int, regression: Regression | None, task: Task) -> Assumption:
+        task.check()
         if not self._problem.draws_model:
             return self.best
         generator = stream(self._problem.seed, "model", number)

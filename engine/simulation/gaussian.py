@@ -88,7 +88,7 @@ class GaussianField:
 
         def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
             generate, conditioner, regression = variants.of(numbers[0], task)
-            assumed = [assumptions.of(number, regression) for number in numbers]
+            assumed = [assumptions.of(number, regression, task) for number in numbers]
             values = np.array([assumptions.residuals(each) for each in assumed])
             if isinstance(conditioner, TrueValues):
                 fields = np.empty((len(numbers), grid.size + len(placed)), np.float32)

@@ -93,7 +93,7 @@ class KernelSimulation(Settings, Method):
         convolution = _Convolution(kernels, grid, residuals, task)
 
         def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
-            assumed = [assumptions.of(number, regression) for number in numbers]
+            assumed = [assumptions.of(number, regression, task) for number in numbers]
             assumed = [each._replace(scale=each.scale * deviation) for each in assumed]
             values = np.array([assumptions.residuals(each) for each in assumed])
             fields = convolution.draw_all(seed, numbers, values, task.part(0.9))
