@@ -70,7 +70,8 @@ def report_defaults(full: pd.DataFrame, field: pd.DataFrame) -> None:
 
     def span(*keys: str) -> str:
         held = 100 * full.loc[list(COUNTS[1:]), list(keys)].to_numpy()
-        return f"{held.min():.0f} to {held.max():.0f} %"
+        low, high = round(held.min()), round(held.max())
+        return f"{low} %" if low == high else f"{low} to {high} %"
 
     fill(
         README,
