@@ -46,6 +46,7 @@ def run_engine(
             return np.array([result.mean, result.variance])
         return result.mean[None]
 
+    is_gaussian = workload.algorithm not in ("sis", "directsampling")
     return engine.simulate(
         points,
         grid,
@@ -53,7 +54,7 @@ def run_engine(
         variogram=variogram,
         realizations=workload.realizations,
         seed=1,
-        distribution=engine.Distribution("none", mean=0),
+        distribution=engine.Distribution("none", mean=0) if is_gaussian else None,
         output=output,
         task=task,
     ).values
