@@ -4,6 +4,7 @@ from typing import Any
 
 from .. import parameters as p
 from .support.base import ANSWERS, Algorithm
+from .support.definitions import Output
 from .support.layer_inputs import Features
 from .support.layer_outputs import write_features
 from .support.lazy_engine import engine
@@ -16,7 +17,7 @@ class ZonalSummary(Algorithm):
 
     The output adds their average (_avg), standard deviation (_sd) and quantiles (_p5, _p50, _p95)
     across the realizations. prob_above is the probability that the mean exceeds the threshold. For
-    classes, it gives each class's area.
+    classes, it gives each class's area. Areas are those on the ground, in any CRS.
     """
 
     title = "Summarize realizations by polygon"
@@ -31,6 +32,7 @@ class ZonalSummary(Algorithm):
         p.ZONAL_STATISTICS,
         p.REPORT,
     )
+    outputs = (Output("AREA_UNIT", "Unit of the areas", str),)
 
     def compute(self, run: Run) -> dict[str, Any]:
         zones, name_field = Features(run, p.ZONES), run[p.NAME_FIELD]
@@ -44,4 +46,5 @@ class ZonalSummary(Algorithm):
             report=run[p.REPORT],
             task=run.task,
         )
-        return write_features(run, p.ZONAL_STATISTICS, summary.columns, zones)
+        written = write_features(run, p.ZONAL_STATISTICS, summary.columns, zones)
+        return {"AREA_UNIT": summary.unit, **written}

@@ -11,6 +11,7 @@ from .analysis.covariance_error import CovarianceError
 from .analysis.screening import ScreeningLoss
 from .analysis.statistics import CellStatistics
 from .core.errors import Canceled, GeoSimError
+from .core.globe import Globe
 from .core.grid import Grid
 from .core.samples import Samples
 from .core.task import Task
@@ -21,11 +22,11 @@ from .io.ensembles import Ensemble
 from .io.examples import example_file
 from .io.kernel_file import read_kernels
 from .io.points import Points
+from .io.polygons import Polygons
 from .io.predictions import Predictions
 from .io.rasters import read_training_image
 from .io.staging import Staging, staged_files
 from .io.table import Table
-from .io.vectors import Polygons
 from .jobs.covariance_error import covariance_error
 from .jobs.cross_validate import cross_validate
 from .jobs.fit_kernels import fit_kernels
@@ -73,6 +74,7 @@ __all__ = [
     "FittedVariogram",
     "Fitting",
     "GeoSimError",
+    "Globe",
     "Grid",
     "Gsgs",
     "KernelFitting",

@@ -1,22 +1,27 @@
 """The grid of an output."""
 
-from .kinds import Crs, Extent, Layer, OptionalNumber, Raster
+from .kinds import Choice, Crs, Extent, Layer, OptionalNumber, Raster
+
+_MAP_UNITS = (
+    "Its units are the map units. In longitude/latitude, the run is on the globe, and ranges are "
+    "in meters."
+)
+_DEGREES = "Points in degrees go to a local CRS in meters, if one can hold them."
 
 TARGET_CRS = Crs(
     "TARGET_CRS",
     "Output CRS",
-    "A projected CRS, whose units are the map units. Default: the template's, else the points'. "
-    "Longitude/latitude goes to a local CRS in meters.",
+    f"{_MAP_UNITS} Default: the template's, else the points'. {_DEGREES}",
 )
 WORKING_CRS = TARGET_CRS.but(
     label="CRS of distances",
-    help="A projected CRS, whose units are the map units. Default: the points'. "
-    "Longitude/latitude goes to a local CRS in meters.",
+    help=f"{_MAP_UNITS} Default: the points'. {_DEGREES}",
 )
 PIXEL_SIZE = OptionalNumber(
     "PIXEL_SIZE",
     "Cell size",
-    "In map units. Default: a round size that gives about 250 cells on the longer side.",
+    "In map units, or degrees on the globe. Default: a round size that gives about 250 cells on "
+    "the longer side.",
     basic=True,
     positive=True,
 )
@@ -26,6 +31,14 @@ EXTENT = Extent(
     "Outer cell edges. It grows east and south to fit whole cells. Default: the mask's box, else "
     "the points'.",
     basic=True,
+)
+AREA = Choice(
+    "AREA",
+    "Cells to fill",
+    "The whole box, or only the hull: the cells among and near the samples.",
+    "box",
+    options=("box", "hull"),
+    noun="kind of area",
 )
 MASK = Layer(
     "MASK", "Mask", "Polygons. A cell whose center lies outside gets NoData.", holds=("polygons",)

@@ -48,16 +48,16 @@ DECLUSTER = Flag(
 MINIMUM = OptionalNumber(
     "MINIMUM",
     "Lowest possible value",
-    "The end of the histogram's lower tail, in the data's units. Default: it reaches below the "
-    "samples, but not below 0 or a value that many share. Kriging, and the uncertainty 'field', "
-    "stop at the lowest sample.",
+    "No result lies below it; in the data's units. Default: none for plain kriging. A histogram's "
+    "tail reaches below the samples, but not below 0 or a value that many share. Kriged normal "
+    "scores, and the uncertainty 'field', stop at the lowest sample.",
 )
 MAXIMUM = OptionalNumber(
     "MAXIMUM",
     "Highest possible value",
-    "The end of the histogram's upper tail, in the data's units. Default: it reaches above the "
-    "samples, unless many share the highest value. Kriging, and the uncertainty 'field', stop "
-    "there.",
+    "No result lies above it; in the data's units. Default: none for plain kriging. A histogram's "
+    "tail reaches above the samples, unless many share the highest value. Kriged normal scores, "
+    "and the uncertainty 'field', stop there.",
 )
 MEAN = OptionalNumber(
     "MEAN",

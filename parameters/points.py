@@ -12,7 +12,9 @@ POINTS = Layer(
 OPTIONAL_POINTS = POINTS.but(
     help=f"{POINTS.help} Leave it empty to work without data.", required=False
 )
-FIELD = Field("FIELD", "Field", "The measured value.", basic=True, required=True)
+FIELD = Field(
+    "FIELD", "Field", "The measured value, or a limit such as <0.05.", basic=True, required=True
+)
 FIELDS = Fields(
     "FIELDS", "Further fields", "Up to seven, simulated jointly with the first.", basic=True
 )
@@ -49,6 +51,15 @@ ERROR_UNITS = Choice(
     "Those of the transformed values, or of the data. Without a transform the two are the same.",
     "transformed",
     options=("transformed", "data"),
+)
+OUTLIERS = Choice(
+    "OUTLIERS",
+    "Outliers",
+    "What to do with values far from all around them. Kept ones show where they lie, but do not "
+    "steer the fit.",
+    "keep",
+    options=("keep", "remove"),
+    noun="treatment of outliers",
 )
 VALUE_TYPE = Choice(
     "VALUE_TYPE",

@@ -86,7 +86,7 @@ def with_rows(points, **rows):
 @pytest.mark.parametrize("job", JOBS)
 def test_missing_values_sentinels_text_and_repeats_change_nothing(job, task):
     def dirty(points):
-        junk = [None, np.nan, np.inf, "", " NA ", "<0.5", -9999]
+        junk = [None, np.nan, np.inf, "", " NA ", "lost", -9999]
         points = with_rows(points, value=junk, other=junk, x=range(7))
         points = with_rows(
             points,
@@ -103,7 +103,7 @@ def test_missing_values_sentinels_text_and_repeats_change_nothing(job, task):
 
     np.testing.assert_allclose(run(job, task=task, change=dirty), clean(job), rtol=1e-5)
     assert said(task.notes, "Skipped 7 points without a value")
-    assert said(task.warnings, "1 entries", "'<0.5'")
+    assert said(task.warnings, "1 entries", "'lost'")
     assert said(task.warnings, "Skipped 1 points with an empty geometry")
     assert said(task.warnings, "Merged 2 coincident")
 
@@ -190,15 +190,6 @@ def test_degrees_are_projected_also_across_the_antimeridian(longitude, task):
         np.ptp(PLACES[:, 0]) * 10.65, rel=0.03
     )
     assert 250 < parse_variogram(result.variogram).range < 1500
-
-
-def test_a_geographic_output_is_refused(tmp_path):
-    template = write_raster(
-        tmp_path / "t.tif", np.ones((5, 5)), (0.1, 0, 10, 0, -0.1, -17), "EPSG:4326"
-    )
-    for area in (Area(crs="EPSG:4326"), Area(template=template)):
-        with pytest.raises(GeoSimError, match="is in longitude/latitude"):
-            krige(points_of(in_degrees(10), VALUES, crs="EPSG:4326"), area)
 
 
 def test_layers_in_different_systems_are_reprojected(tmp_path):

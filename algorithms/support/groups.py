@@ -29,7 +29,7 @@ def measures_of(validation: engine.Validation) -> dict[str, float | None]:
     return {each.key: None if math.isnan(value) else value for each, value in zip(MEASURES, values)}
 
 
-_READING = (p.NODATA_VALUE, p.X_FIELD, p.Y_FIELD, p.Z_FIELD)
+_READING = (p.NODATA_VALUE, p.X_FIELD, p.Y_FIELD, p.Z_FIELD, p.OUTLIERS)
 POINTS = (p.POINTS, p.FIELD, *_READING)
 OPTIONAL_POINTS = (p.OPTIONAL_POINTS, p.FIELD.but(required=False), *_READING)
 
@@ -50,6 +50,7 @@ def read_points(run: Run, categorical: bool | None = None) -> engine.Points:
         error_field=run.if_offered(p.ERROR_FIELD),
         layer=file.sheet if file else None,
         categorical=categorical,
+        outliers=run[p.OUTLIERS],
     )
 
 
@@ -63,7 +64,10 @@ def read_optional_points(run: Run, categorical: bool | None = None) -> engine.Po
     return None
 
 
-AREA = (p.PIXEL_SIZE, p.EXTENT, p.MASK, p.TARGET_CRS, p.TEMPLATE, p.Z_SIZE, p.Z_MIN, p.Z_MAX)
+AREA = (
+    *(p.PIXEL_SIZE, p.EXTENT, p.AREA, p.MASK, p.TARGET_CRS, p.TEMPLATE),
+    *(p.Z_SIZE, p.Z_MIN, p.Z_MAX),
+)
 
 
 def read_area(run: Run) -> engine.Area:
@@ -78,6 +82,7 @@ def read_area(run: Run) -> engine.Area:
         z_size=run[p.Z_SIZE],
         z_min=run[p.Z_MIN],
         z_max=run[p.Z_MAX],
+        kind=run[p.AREA],
     )
 
 

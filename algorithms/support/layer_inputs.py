@@ -57,10 +57,17 @@ class Features:
         return iter(self._listed)
 
     def _fetch(self, request: QgsFeatureRequest) -> Iterator[QgsFeature]:
-        for count, feature in enumerate(self.source.getFeatures(request)):
-            if count % 1000 == 0:
+        count = 0
+        for count, feature in enumerate(self.source.getFeatures(request), 1):
+            if count % 1000 == 1:
                 self._run.task.check()
             yield feature
+        # A file ends at a broken record without a word. A database's count may be a guess.
+        if self._path and count < (listed := self.source.featureCount()):
+            self._run.task.warn(
+                f"QGIS read only {count:,} of the {listed:,} features of {self._parameter.key}: "
+                f"feature {count + 1:,} may be broken. Restore the file, or export it again."
+            )
 
     def _column(self, name: str) -> list[Any]:
         fields = self.source.fields()
@@ -75,7 +82,9 @@ class Features:
             json.loads(feature.geometry().asJson(17)) if feature.hasGeometry() else None
             for feature in self
         ]
-        columns = {name: self._column(name) for name in self._named_fields()}
+        # Texts name a broken feature, and may be garbled themselves.
+        texts = [each.name() for each in self.source.fields() if not each.isNumeric()]
+        columns = {name: self._column(name) for name in [*self._named_fields(), *texts]}
         return replace(engine.Polygons.from_geojson(shapes, self._crs, self._path), columns=columns)
 
     def table(self, keep: bool = False) -> engine.Table:

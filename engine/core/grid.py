@@ -89,6 +89,11 @@ class Grid:
         return np.array([self.cell_width, -self.cell_height, self.cell_depth or 0.0])
 
     @property
+    def cell_lengths(self) -> tuple[float, float]:
+        """A cell's width and height, in the units of distances."""
+        return self.cell_width, self.cell_height
+
+    @property
     def elevations(self) -> np.ndarray:
         return self.bottom + (np.arange(self.levels) + 0.5) * (self.cell_depth or 0.0)
 

@@ -12,9 +12,11 @@ from scipy.spatial import cKDTree
 
 from .arguments import documented
 from .errors import GeoSimError
+from .globe import Globe
 from .grid import Grid
 
 MOST_CLASSES = 64
+_OPTIONAL_COLUMNS = ("weights", "errors", "censored", "excess")
 
 
 @documented(
@@ -25,6 +27,10 @@ MOST_CLASSES = 64
     name="The name of the field.",
     crs="As WKT, or None for a plain plane.",
     classes="The names of the classes, if each value is a position in this list.",
+    censored="-1 where the truth lies below the value, as with a non-detect; 1 where it lies "
+    "above; else 0.",
+    excess="Set by a job: what it took off each outlier's value, to add it back around there.",
+    globe="Set by a job, if it made the points from longitudes and latitudes.",
 )
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -37,6 +43,9 @@ class Samples:
     name: str = "value"
     crs: str | None = None
     classes: tuple[str, ...] | None = None
+    censored: np.ndarray | None = None
+    excess: np.ndarray | None = None
+    globe: Globe | None = None
 
     def __post_init__(self) -> None:
         given, values = np.asarray(self.points, float), np.array(self.values, float)
@@ -46,7 +55,7 @@ class Samples:
         points[:, : given.shape[1]] = given
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "values", values)
-        for name in ("weights", "errors"):
+        for name in _OPTIONAL_COLUMNS:
             if getattr(self, name) is not None:
                 column = np.asarray(getattr(self, name), float)
                 if column.shape != values.shape:
@@ -59,7 +68,21 @@ class Samples:
     @property
     def is_3d(self) -> bool:
         heights = self.points[np.isfinite(self.points[:, 2]), 2]
-        return bool(np.ptp(heights) > 0) if len(heights) else False
+        return self.globe is None and len(heights) > 0 and bool(np.ptp(heights) > 0)
+
+    @property
+    def is_censored(self) -> np.ndarray:
+        return np.zeros(len(self), bool) if self.censored is None else self.censored != 0
+
+    @property
+    def measured(self) -> np.ndarray:
+        """The values with their excess."""
+        return self.values if self.excess is None else self.values + self.excess
+
+    @property
+    def on_map(self) -> np.ndarray:
+        """The points in the coordinates of the CRS."""
+        return self.points if self.globe is None else self.globe.degrees(self.points)
 
     @property
     def diagonal(self) -> float:
@@ -89,13 +112,9 @@ class Samples:
         return self.with_values(self.values - mean)
 
     def take(self, chosen: np.ndarray) -> Samples:
-        return replace(
-            self,
-            points=self.points[chosen],
-            values=self.values[chosen],
-            weights=None if self.weights is None else self.weights[chosen],
-            errors=None if self.errors is None else self.errors[chosen],
-        )
+        columns = {name: getattr(self, name) for name in ("points", "values", *_OPTIONAL_COLUMNS)}
+        kept = {name: column[chosen] for name, column in columns.items() if column is not None}
+        return replace(self, **kept)
 
     def thinned(self, most: int) -> Samples:
         """At most this many samples, picked at random but the same every time."""
@@ -126,7 +145,7 @@ def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
     """
     order = np.lexsort((samples.values, samples.error_variances, *samples.points.T[::-1]))
     samples = samples.take(order)
-    group = _coincident_groups(samples.points)
+    group = _coincident_groups(samples)
     numbers = np.empty_like(group)
     numbers[order] = group
     counts = np.bincount(group)
@@ -137,6 +156,7 @@ def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
     np.minimum.at(least, group, errors)
     shares = np.divide(least[group], errors, out=np.ones(len(group)), where=errors > 0)
     totals = np.bincount(group, shares)
+    samples = _with_limits_settled(samples, group)
     merged = samples.take(np.unique(group, return_index=True)[1])
     if samples.classes is None:
         changes = shares * (samples.values - merged.values[group])  # so that repeats stay exact
@@ -153,19 +173,39 @@ def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
     return merged, numbers
 
 
-def same_place(points: np.ndarray) -> float:
-    """The distance within which points count as one: a millionth of their span."""
+def _with_limits_settled(samples: Samples, group: np.ndarray) -> Samples:
+    """Limits of one side at one place become the tightest. Beside measured values, each becomes
+    their mean, as far as it allows that."""
+    if samples.censored is None:
+        return samples
+    sides, values, is_measured = samples.censored, samples.values, ~samples.is_censored
+    tightest = np.full(group.max() + 1, -np.inf)
+    np.maximum.at(tightest, group, sides * values)
+    stays = (np.abs(np.bincount(group, sides)) == np.bincount(group))[group]
+    counts = np.bincount(group, is_measured)[group]
+    means = np.bincount(group, is_measured * values)[group] / np.maximum(counts, 1)
+    values = np.where((counts > 0) & (sides * (means - values) > 0), means, values)
+    values = np.where(stays, sides * tightest[group], values)
+    return replace(samples, values=values, censored=sides * stays)
+
+
+def same_place(samples: Samples) -> np.ndarray:
+    """How far along each axis points count as one: a millionth of their span.
+
+    Elevations have their own, as wells may be a million times farther apart than their samples.
+    """
     # Percentiles, so that one stray point far away does not merge the rest.
-    return 1e-6 * float(np.linalg.norm(np.ptp(np.percentile(points, [1, 99], axis=0), axis=0)))
+    spans = np.ptp(np.percentile(samples.points, [1, 99], axis=0), axis=0)
+    across = float(np.linalg.norm(spans)) or samples.diagonal or 1.0
+    return 1e-6 * np.array([across, across, spans[2] if samples.is_3d and spans[2] else across])
 
 
-def _coincident_groups(points: np.ndarray) -> np.ndarray:
+def _coincident_groups(samples: Samples) -> np.ndarray:
     # Exact repeats are adjacent. Dropping them first keeps the number of pairs small.
+    points = samples.points
     is_new = np.r_[True, np.any(points[1:] != points[:-1], axis=1)]
-    distinct = points[is_new]
-    pairs = cKDTree(distinct, balanced_tree=False).query_pairs(
-        same_place(points), output_type="ndarray"
-    )
+    distinct = (points[is_new] - points[0]) / same_place(samples)
+    pairs = cKDTree(distinct, balanced_tree=False).query_pairs(1, output_type="ndarray")
     links = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(distinct),) * 2)
     return connected_components(links, directed=False)[1][np.cumsum(is_new) - 1]
 
@@ -178,7 +218,9 @@ def snap(samples: Samples, grid: Grid, move: bool) -> tuple[Samples, np.ndarray]
     """
     cells = grid.cells_of(samples.points)
     centers = grid.centers(np.maximum(cells, 0))
-    distances = np.round(np.linalg.norm(samples.points - centers, axis=1) / grid.cell_width, 7)
+    distances = np.round(
+        np.linalg.norm(samples.points - centers, axis=1) / max(grid.cell_lengths), 7
+    )
     candidates = np.flatnonzero((cells >= 0) & (move | (distances <= 1e-6)))
     candidates = candidates[np.argsort(distances[candidates], kind="stable")]
     is_snapped = np.zeros(len(samples), bool)

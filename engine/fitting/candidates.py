@@ -12,7 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ..core.samples import Samples
 from ..models.covariance import CovarianceModel, Structure
+from .bedding import in_beds, off_plane
 
 
 class Prior(NamedTuple):
@@ -31,7 +33,11 @@ PRIORS = {
     # length is half the logarithm of the major range over the minor one.
     "stretch_north": Prior(0.0, 0.4, -1.2, 1.2),
     "stretch_east": Prior(0.0, 0.4, -1.2, 1.2),
-    "vertical": Prior(-1.5, 2.0, -7.0, 3.0),  # the log of the vertical range over the horizontal
+    # The log of the vertical range over the horizontal one, beyond the survey's own flatness.
+    "vertical": Prior(0.0, 2.0, -10.0, 12.0),
+    # The beds rise toward this vector, by its length in radians.
+    "rise_north": Prior(0.0, 0.4, -1.5, 1.5),
+    "rise_east": Prior(0.0, 0.4, -1.5, 1.5),
     "split": Prior(0.0, 1.2, -5.0, 5.0),  # the log-odds of a second, shorter structure's share
     "gap": Prior(1.8, 0.7, 0.3, 8.0),  # the log of the first range over the second
     "sill": Prior(0.0, 0.7, -7.0, 4.0),  # log, over the variance; where it has no closed form
@@ -50,7 +56,29 @@ FAMILIES = {
 }
 PURE_NUGGET = 0.05
 ANISOTROPIC, LAYERED = 0.25, 0.9  # in 2-D, and in 3-D
+DIPPING = 0.25
 NESTED = 0.2
+
+STRETCH, RISE = ("stretch_north", "stretch_east"), ("rise_north", "rise_east")
+_USUAL_FLATNESS = 0.22
+
+
+class Span(NamedTuple):
+    """The size of a survey, and the vertical ratio that its shape suggests.
+
+    People drill as deep, and as far apart, as the ground makes worthwhile.
+    """
+
+    diagonal: float
+    flatness: float
+
+    @classmethod
+    def of(cls, samples: Samples) -> Span:
+        thickness = np.ptp(off_plane(samples.points)[1]) if samples.is_3d else 0
+        flatness = thickness / samples.diagonal
+        return cls(
+            samples.diagonal, min(flatness, _USUAL_FLATNESS) if flatness > 1e-9 else _USUAL_FLATNESS
+        )
 
 
 @dataclass(frozen=True)
@@ -72,8 +100,8 @@ class Candidate:
         """A row for each field of `Prior`, and a column for each parameter."""
         return np.array([PRIORS[name] for name in self.names]).reshape(-1, 4).T
 
-    def model(self, values: dict[str, float], diagonal: float) -> CovarianceModel:
-        """The model of sill 1 with these parameters, for data that span a `diagonal`."""
+    def model(self, values: dict[str, float], span: Span) -> CovarianceModel:
+        """The model of sill 1 with these parameters."""
         if self.family is None:
             return CovarianceModel((), 1.0)
         nugget = float(expit(values["nugget"]))
@@ -82,12 +110,17 @@ class Candidate:
         main = Structure(
             self.family,
             1 - nugget,
-            diagonal * math.exp(values["range"] + stretch),
+            span.diagonal * math.exp(values["range"] + stretch),
             azimuth=math.degrees(math.atan2(east, north)) / 2 % 180,
             ratio=math.exp(-2 * stretch),
-            vertical_ratio=math.exp(values["vertical"] - stretch) if "vertical" in values else 1.0,
             shape=self.shape,
         )
+        if "vertical" in values:
+            main = replace(
+                main, vertical_ratio=span.flatness * math.exp(values["vertical"] - stretch)
+            )
+        if "rise_east" in values:
+            main = in_beds(main, np.array([values["rise_east"], values["rise_north"]]))
         if "split" not in values:
             return CovarianceModel((main,), nugget)
         part = main.sill * float(expit(values["split"]))

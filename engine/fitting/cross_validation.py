@@ -48,7 +48,16 @@ def cross_validation(
         unseen, stated = _refitted(field, assigned, groups, allows_for_fit, task.part(0.7))
     z_scores = (scores.transformed.values - unseen) / np.sqrt(stated)
     scores.to_data_units(predicted, variance, stated, task)
-    return Validation(scores.samples, predicted, stated, z_scores, str(field.model))
+    samples = scores.samples
+    if samples.excess is not None:
+        misses = (samples.measured - predicted) / np.sqrt(stated)
+        z_scores = np.where(samples.excess == 0, z_scores, misses)
+    known = samples.with_values(np.where(samples.is_censored, np.nan, samples.measured))
+    z_scores[samples.is_censored] = np.nan
+    if limits := samples.is_censored.sum():
+        task.info(f"The {limits:,} limits are predicted, but only measured values are compared.")
+    predicted = predicted.clip(*scores.bounds)
+    return Validation(known, predicted, stated, z_scores, str(field.model)).judged_by_known()
 
 
 def _left_out(field: FittedField, folds: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:

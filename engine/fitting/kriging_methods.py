@@ -13,6 +13,7 @@ from ..core.task import Task
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
 from ..models.transforms import Distribution
+from .censoring import Censored
 from .pipeline import FittedField, Layout, fit_field, score
 from .selection import Fitting
 
@@ -66,5 +67,14 @@ def fit_for_kriging(
                 "The weights are not used: they serve only normal scores, and the mean of simple "
                 "and Bayesian kriging."
             )
+    if trend.known_at(samples, task).is_censored.any():
+        field = Censored(samples, distribution, trend, method, variogram, task, fitting).shown(task)
+        if fitting is not None and fitting.is_by_curve:
+            scores = field.scores
+            drawn = scores.transform.with_scores(scores.completed or scores.transformed)
+            model = fit_field(replace(scores, transform=drawn), None, Layout(), task, fitting).model
+            field = replace(field, model=model, posterior=None, refit=None)
+        placed, cells = Layout(grid).place(field.placed, task)
+        return replace(field, placed=placed, cells=cells)
     scores = score(samples, distribution, trend, method, task.part(0.1))
     return fit_field(scores, variogram, Layout(grid), task.part(0.9), fitting)

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import softmax
 
 from ..core.samples import Samples
 from ..core.task import Task
 from ..kriging.trend import Basis
 from ..kriging.whitening import Whitening
 from ..models.covariance import CovarianceModel
-from .candidates import PRIORS, SILL_STDDEV, Candidate
+from .candidates import PRIORS, RISE, SILL_STDDEV, Candidate, Span
 
 _MOST_KRIGED = 1500  # samples: enough for a variogram's few numbers
 _MOST_TRIALS = 400  # about; for progress only
@@ -37,11 +39,12 @@ class Trial(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """The best model of a kind, and the `curvature` of the loss around it."""
+    """The best model of a kind, and the `curvature` of the loss around it under a `likelihood`."""
 
     candidate: Candidate
     best: Trial
     curvature: np.ndarray
+    likelihood: Likelihood
 
     @property
     def values(self) -> dict[str, float]:
@@ -54,14 +57,23 @@ class Fit(NamedTuple):
         return math.log(self.candidate.probability) - self.best.loss + float(room)
 
 
+def probabilities(fits: list[Fit]) -> np.ndarray:
+    return np.asarray(softmax([fit.log_probability for fit in fits]))
+
+
+def likeliest_structured(fits: list[Fit]) -> Fit:
+    return max((fit for fit in fits if fit.candidate.family), key=lambda fit: fit.log_probability)
+
+
 class Likelihood:
     """The restricted likelihood of residuals: the trend's coefficients are integrated out."""
 
     def __init__(self, residuals: Samples, basis: Basis, task: Task) -> None:
-        self._samples, self._task = residuals, task
-        self._diagonal, self._variance = residuals.diagonal, variance_without_errors(residuals)
+        self.samples, self._task = residuals, task
+        self.span, self._variance = Span.of(residuals), variance_without_errors(residuals)
         self._rows = np.vstack([basis.at_samples.T, residuals.values])
-        self.realign(np.eye(3))
+        metric = np.diag([1, 1, 1 / self.span.flatness if residuals.is_3d else 1])
+        self._whitening = Whitening(residuals, metric, task.part(0.1), _MOST_KRIGED)
         # Measurement errors do not scale with the sill, which then has no closed form.
         self.own_names = ("sill",) if residuals.error_variances.any() else ()
 
@@ -71,22 +83,20 @@ class Likelihood:
 
         Real fields differ from place to place, so a cluster tells less than its number suggests.
         """
-        return self._samples.worth / len(self._samples)
+        return self.samples.worth / len(self.samples)
 
-    @property
-    def is_exact(self) -> bool:
-        return self._whitening.is_exact
-
-    def realign(self, metric: np.ndarray) -> None:
-        """Where samples are predicted from neighbors, take those nearest by this metric."""
-        self._whitening = Whitening(self._samples, metric, self._task.part(0.1), _MOST_KRIGED)
+    def realigned(self, model: CovarianceModel) -> Likelihood:
+        """Where samples are predicted from neighbors, those are now the nearest under a model."""
+        other = copy.copy(self)
+        other._whitening = self._whitening.realigned(model.metric, self._task.part(0))
+        return other
 
     def trial(self, candidate: Candidate, vector: np.ndarray, sill: float | None = None) -> Trial:
         """The model of these parameters, with this `sill`, or else with the best one."""
         means, stddevs, lowest, highest = candidate.priors
         values = dict(zip(candidate.names, np.clip(vector, lowest, highest).tolist()))
         scale = sill or self._variance * math.exp(values.get("sill", 0.0))
-        model = candidate.model(values, self._diagonal).with_sill(scale)
+        model = candidate.model(values, self.span).with_sill(scale)
         whiten, variances = self._whitening.under(model, self._task.part(0.8 / _MOST_TRIALS))
         whitened = whiten(self._rows).T
         terms, data = whitened[:, :-1], whitened[:, -1]
@@ -105,20 +115,22 @@ class Likelihood:
             vector, model.with_sill(scale * factor), float(loss), errors, log_variances, surprises
         )
 
+    def at(self, candidate: Candidate, start: dict[str, float], sill: float | None = None) -> Trial:
+        """What a `start` leaves out is at its prior."""
+        vector = [start.get(name, PRIORS[name].mean) for name in candidate.names]
+        return self.trial(candidate, np.array(vector), sill)
+
     def fit(
         self, candidate: Candidate, *starts: dict[str, float], sill: float | None = None
     ) -> Fit:
-        """Fisher scoring from the best of some starts. What they leave out starts at its prior."""
-        vectors = [
-            [start.get(name, PRIORS[name].mean) for name in candidate.names] for start in starts
-        ]
-        best = min((self.trial(candidate, np.array(each), sill) for each in vectors), key=_loss)
+        """Fisher scoring from the best of some starts."""
+        best = min((self.at(candidate, start, sill) for start in starts), key=_loss)
         curvature = np.zeros((0, 0))
         for _ in range(_MOST_STEPS if candidate.names else 0):
-            nudges = _NUDGE * np.eye(len(best.vector))
-            nudged = [self.trial(candidate, best.vector + nudge, sill) for nudge in nudges]
-            slope = (np.array([each.loss for each in nudged]) - best.loss) / _NUDGE
-            curvature = _information(best, nudged)
+            nudges = _nudges(candidate, best.model)
+            nudged = [self.trial(candidate, best.vector + each, sill) for each in np.diag(nudges)]
+            slope = (np.array([each.loss for each in nudged]) - best.loss) / nudges
+            curvature = _information(best, nudged) / np.outer(nudges, nudges)
             step = -np.linalg.solve(curvature, slope)
             if -slope @ step / 2 < _SETTLED:
                 break
@@ -130,11 +142,17 @@ class Likelihood:
             gain, best = best.loss - better.loss, better
             if gain < _SETTLED:
                 break
-        return Fit(candidate, best, curvature)
+        return Fit(candidate, best, curvature, self)
 
 
 def _loss(trial: Trial) -> float:
     return trial.loss
+
+
+def _nudges(candidate: Candidate, model: CovarianceModel) -> np.ndarray:
+    """The thinner the beds, the less tilt it takes to move a sample out of one."""
+    thinness = min([1.0, *(each.vertical_ratio for each in model.structures)])
+    return _NUDGE * np.where(np.isin(candidate.names, RISE), thinness, 1)
 
 
 def _information(at: Trial, nudged: list[Trial]) -> np.ndarray:
@@ -143,7 +161,7 @@ def _information(at: Trial, nudged: list[Trial]) -> np.ndarray:
     logs = np.array([each.log_variances - at.log_variances for each in nudged])
     surprises = np.array([each.surprises - at.surprises for each in nudged])
     predictions = errors + at.errors * logs / 2
-    return (predictions @ predictions.T + logs @ logs.T / 2 + surprises @ surprises.T) / _NUDGE**2
+    return predictions @ predictions.T + logs @ logs.T / 2 + surprises @ surprises.T
 
 
 def variance_without_errors(samples: Samples) -> float:

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.globe import GlobeGrid
 from ..core.grid import Grid
 from ..core.samples import Samples, snap
 from ..core.task import Task, chunks
@@ -28,6 +29,7 @@ from .joint_selection import fit_coregionalization
 from .posterior import Posterior
 from .selection import Fitting, Selection, choose_variogram
 from .stability import (
+    require_valid_on,
     stable_on_data,
     stable_on_grid,
     warn_if_out_of_scale,
@@ -41,6 +43,7 @@ class Scores:
     """Weighed `samples`, their `transform`, and the terms of their trend.
 
     `method` is the kind of kriging, which says how the trend is found. Simple kriging takes `mean`.
+    Where limits were given stand-ins, `completed` has transformed values that may be true.
     """
 
     samples: Samples
@@ -48,6 +51,8 @@ class Scores:
     basis: Basis
     method: str
     mean: float
+    bounds: tuple[float, float]
+    completed: Samples | None = None
 
     @property
     def transformed(self) -> Samples:
@@ -56,9 +61,10 @@ class Scores:
     @property
     def residuals(self) -> Samples:
         """What the experimental variogram is of."""
+        scores = self.transformed if self.completed is None else self.completed
         if self.basis.trend.is_constant:
-            return self.transformed
-        return self.transformed.with_values(self.basis.residuals(self.transformed.values))
+            return scores
+        return scores.with_values(self.basis.residuals(scores.values))
 
     @property
     def are_standard(self) -> bool:
@@ -104,13 +110,19 @@ class Scores:
         return trend, math.sqrt(variance), scores.with_values(residuals / math.sqrt(variance))
 
 
+def weighed(samples: Samples, distribution: Distribution, trend: Trend, task: Task) -> Samples:
+    return distribution.weigh(trend.known_at(samples, task), task)
+
+
 def score(
     samples: Samples, distribution: Distribution, trend: Trend, method: str, task: Task
 ) -> Scores:
-    samples = distribution.weigh(trend.known_at(samples, task), task)
+    samples = weighed(samples, distribution, trend, task)
     transform = distribution.fit(samples, task)
     basis = Basis(trend, transform.scores, task)
-    return Scores(samples, transform, basis, method, distribution.mean_of(transform))
+    return Scores(
+        samples, transform, basis, method, distribution.mean_of(transform), distribution.bounds
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +200,7 @@ def fit_field(
     posterior = refit = None
     if variogram:
         model = parse_variogram(variogram)
+        require_valid_on(scores.samples.globe, model)
         if scores.are_standard:
             model = _with_unit_sill(model, task)
         elif sill is None:
@@ -216,7 +229,9 @@ def _refit(
 def model_without_data(
     variogram: str | CovarianceModel, layout: Layout, task: Task
 ) -> CovarianceModel:
-    model = layout.stable(parse_variogram(variogram), None, task)
+    model = parse_variogram(variogram)
+    require_valid_on(layout.grid.globe if isinstance(layout.grid, GlobeGrid) else None, model)
+    model = layout.stable(model, None, task)
     warn_if_unstructured(model, layout.grid, task)
     return model
 

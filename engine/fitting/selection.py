@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,6 +37,10 @@ class Fitting(Settings):
     def lags(self) -> Lags:
         return Lags(self.lag_size, self.lag_count)
 
+    @property
+    def is_by_curve(self) -> bool:
+        return self.fit == "least-squares" or (self.fit == "auto" and self.model != "auto")
+
 
 class Selection(NamedTuple):
     """The best single model, and all that the data allow. Least squares gives only the first."""
@@ -60,20 +65,17 @@ def choose_variogram(
         # Only rounding errors are left, so refuse them as constant values are refused.
         residuals.with_values(np.zeros(len(residuals))).require(1, "After the trend, a variogram")
     family = None if fitting.model == "auto" else fitting.model
-    by_curve = fitting.fit == "least-squares" or (fitting.fit == "auto" and family is not None)
 
     def weigh_all() -> Posterior:
         return Posterior.of(
             Likelihood(residuals, basis, task),
             family,
-            anisotropy=fitting.anisotropy,
-            nesting=family is None and not by_curve,
-            count=len(samples),
-            is_3d=samples.is_3d,
+            anisotropy=fitting.anisotropy and not (samples.globe and samples.globe.is_wide),
+            nesting=family is None and not fitting.is_by_curve,
             task=task.part(0),
         )
 
-    if not by_curve:
+    if not fitting.is_by_curve:
         posterior = weigh_all()
         return Selection(rounded(posterior.best(sill)), posterior)
     # The likelihood only settles what the lags of all directions cannot: family and anisotropy.
@@ -90,12 +92,18 @@ def rounded(model: CovarianceModel) -> CovarianceModel:
     def short(value: float, digits: int = 5) -> float:
         return float(f"{value:.{digits}g}")
 
+    def angles(each: Structure) -> dict[str, Any]:
+        """Thin beds need their tilt to a hundredth of their vertical ratio."""
+        is_tilted = each.dip or each.roll
+        digits = max(1, math.ceil(-math.log10(each.vertical_ratio))) if is_tilted else 1
+        return {name: round(getattr(each, name), digits) for name in ("azimuth", "dip", "roll")}
+
     structures = tuple(
         replace(
             each,
             sill=short(each.sill),
             range=short(each.range),
-            azimuth=round(each.azimuth, 1),
+            **angles(each),
             ratio=short(each.ratio, 3),
             vertical_ratio=short(each.vertical_ratio, 3),
         )

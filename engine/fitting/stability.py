@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..core.errors import GeoSimError
+from ..core.globe import Globe, GlobeGrid
 from ..core.grid import Grid
 from ..core.samples import Samples
 from ..core.task import Task
@@ -26,6 +28,16 @@ def _is_smooth(model: CovarianceModel) -> bool:
     major_axis = np.linalg.inv(model.metric)[:, 0]
     near, far = model.variogram(np.outer([1e-3, 2e-3], major_axis)) - model.nugget
     return bool(far > 3 * near)
+
+
+def require_valid_on(globe: Globe | None, model: CovarianceModel) -> None:
+    if globe is None or not globe.is_wide:
+        return
+    if any((each.ratio, each.vertical_ratio) != (1, 1) for each in model.structures):
+        raise GeoSimError(
+            "Over so much of the globe no azimuth holds everywhere, so the variogram cannot be "
+            "anisotropic. Remove its ratios, or set a projected CRS (TARGET_CRS)."
+        )
 
 
 def stable_on_data(model: CovarianceModel, samples: Samples, task: Task) -> CovarianceModel:
@@ -61,7 +73,12 @@ def stable_on_grid(model: CovarianceModel, grid: Grid, task: Task) -> Covariance
         return model
     block = np.indices(np.minimum(grid.shape, (3, 6, 6)).tolist()).reshape(3, -1).T
     # The middle cell comes last, to be kriged from all around.
-    points = grid.lags(block[np.argsort(-np.abs(block - block.mean(axis=0)).sum(axis=1))])[None]
+    block = block[np.argsort(-np.abs(block - block.mean(axis=0)).sum(axis=1))]
+    points = grid.lags(block)[None]
+    if isinstance(grid, GlobeGrid):  # cells are closest toward a pole
+        if -grid.bounds[1] > grid.north:
+            block[:, 1] = grid.rows - 1 - block[:, 1]
+        points = grid.globe.points(grid.points_at(block))[None]
     variance = conditionals(model, points, np.ones((1, len(block)), bool))[1][0, 0]
     if variance > _SINGULAR * model.sill:
         return model
@@ -85,10 +102,10 @@ def warn_if_unstructured(
             f"The {subject} is nearly all nugget: there is little or no spatial structure, so a "
             "sample says little about the places around it."
         )
-    elif grid is not None and model.range < min(grid.cell_width, grid.cell_height):
+    elif grid is not None and model.range < min(grid.cell_lengths):
         task.warn(
             f"The range of the {subject} ({model.range:g}) is below the cell size "
-            f"({grid.cell_width:g}), so cells are unrelated. Use smaller cells, and check the "
+            f"({grid.cell_lengths[0]:g}), so cells are unrelated. Use smaller cells, and check the "
             "units of the range."
         )
 

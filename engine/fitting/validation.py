@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -72,7 +72,16 @@ class Validation:
             return np.where(numbers >= 0, values[numbers], np.nan)
 
         predicted, variance, z_scores = map(spread, (self.predicted, self.variance, self.z_scores))
-        return Validation(rows, predicted, variance, z_scores, self.variogram, index, self)
+        measured = self.distinct or self
+        return Validation(rows, predicted, variance, z_scores, self.variogram, index, measured)
+
+    def judged_by_known(self) -> Validation:
+        """With its measures taken where both a known value and a prediction exist."""
+        chosen = np.isfinite(self.observed) & np.isfinite(self.predicted)
+        columns = (self.predicted[chosen], self.variance[chosen], self.z_scores[chosen])
+        return replace(
+            self, distinct=Validation(self.samples.take(chosen), *columns, self.variogram)
+        )
 
     @property
     def _errors(self) -> np.ndarray:
@@ -110,12 +119,16 @@ class Validation:
         text = f"The predictions explain {100 * explained:.0f} % of the variance."
         if math.isnan(self.mean_squared_z):
             return text
-        count = len((self.distinct or self).observed)
-        size = "about right"
-        if self.mean_squared_z < _RATIOS_ABOUT_RIGHT[0]:
+        measured, ratio, size = self.distinct or self, self.mean_squared_z, "about right"
+        count, excess = len(measured.observed), measured.samples.excess
+        if excess is not None:
+            ratio = float(np.mean(measured.z_scores[excess == 0] ** 2))
+        if ratio < _RATIOS_ABOUT_RIGHT[0]:
             size = "too large"
-        elif self.mean_squared_z > _RATIOS_ABOUT_RIGHT[1]:
+        elif ratio > _RATIOS_ABOUT_RIGHT[1]:
             size = "too small"
+        if excess is not None:
+            size += " but for the outliers"
         if count < _FEWEST_TO_CONFIRM:
             size = "not clearly wrong" if size == "about right" else f"probably {size}"
             size += f", but {count} values are too few to confirm it"
@@ -125,39 +138,37 @@ class Validation:
         )
 
 
-def validation_at_targets(
-    field: FittedField,
-    known: Samples,
-    mean: np.ndarray,
-    variance: np.ndarray,
-    allowed: np.ndarray,
-    index: Any,
-    task: Task,
-) -> Validation:
-    """Kriged means and variances, before any back-transform, against values that may be missing.
+class Kriged(NamedTuple):
+    """Means and the variances of their errors."""
 
-    `allowed` are the variances with the allowance for a fitted model.
-    """
-    is_compared = np.isfinite(known.values) & np.isfinite(mean)
+    mean: np.ndarray
+    variance: np.ndarray
+
+
+def validation_at_targets(
+    field: FittedField, known: Samples, scores: Kriged, final: Kriged, index: Any, task: Task
+) -> Validation:
+    """Predictions, as `scores` and in the data's units, against values that may be missing."""
+    is_compared = np.isfinite(known.values) & np.isfinite(final.mean)
     if not is_compared.any():
         raise GeoSimError(
             "No target has both a known value and a prediction. Choose another field."
         )
-    if missing := np.sum(np.isfinite(mean) & ~is_compared):
+    if missing := np.sum(np.isfinite(final.mean) & ~is_compared):
         task.info(f"{missing:,} targets have no known value, and are not compared.")
-    compared, mean, own = known.take(is_compared), mean[is_compared], variance[is_compared]
-    variance = allowed[is_compared]
+    compared, transform = known.take(is_compared), field.scores.transform
+    predicted, stated = (each[is_compared] for each in final)
+    mean, variance = (each[is_compared] for each in (final if transform.name == "none" else scores))
     if exact := np.count_nonzero(variance == 0):
         task.warn(
             f"{exact:,} of the {len(compared):,} compared targets lie on a sample and simply get "
             "its value, with a standard deviation of 0. That flatters the errors, or misses "
             "any other value. Validate with other places, or cross-validate."
         )
-    errors = field.scores.transform.apply(compared.values) - mean
+    errors = transform.apply(compared.values) - mean
     is_exact, z_scores = variance == 0, errors / np.sqrt(np.where(variance > 0, variance, 1))
-    field.scores.to_data_units(mean, own, variance, task)
-    is_met = np.abs(compared.values - mean) <= _SAME_VALUE * field.scores.samples.values.std()
+    is_met = np.abs(compared.values - predicted) <= _SAME_VALUE * field.scores.samples.values.std()
     z_scores[is_exact] = np.where(is_met, 0, np.copysign(np.inf, errors))[is_exact]
-    validation = Validation(compared, mean, variance, z_scores, str(field.model))
+    validation = Validation(compared, predicted, stated, z_scores, str(field.model))
     task.info(str(validation))
     return validation.for_rows(known, np.where(is_compared, np.cumsum(is_compared) - 1, -1), index)

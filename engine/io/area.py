@@ -13,15 +13,20 @@ import numpy as np
 from ... import parameters as p
 from ..core.arguments import check, documented
 from ..core.errors import GeoSimError
+from ..core.globe import DEGREE, Globe, GlobeGrid, smallest_box
 from ..core.grid import Grid, round_size
 from ..core.samples import Samples
 from ..core.task import Task
 from . import crs as systems
+from .coordinates import working_crs
+from .ground import warn_of_scale
+from .hull import Hull
+from .polygons import Polygons, cells_inside
 from .rasters import read_template
-from .survey import Survey, metric_crs, read_survey
-from .vectors import Polygons, cells_inside
+from .survey import Survey, globe_for, read_survey
 
 _DEFAULT_CELLS = 250  # along the longer side
+_LARGEST_IN_DEGREES = 45
 
 
 @documented(
@@ -34,6 +39,7 @@ _DEFAULT_CELLS = 250  # along the longer side
     z_min=p.Z_MIN,
     z_max=p.Z_MAX,
     extent_crs="The CRS of the extent. Default: the output's.",
+    kind=p.AREA,
 )
 @dataclass(frozen=True, eq=False)
 class Area:
@@ -48,6 +54,10 @@ class Area:
     z_min: float | None = None
     z_max: float | None = None
     extent_crs: Any = None
+    kind: str = p.AREA.default
+
+    def __post_init__(self) -> None:
+        check(p.AREA, self.kind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +67,12 @@ class Site:
     grid: Grid
     survey: Survey | None
     sources: tuple[str, ...] = ()
+    globe: Globe | None = None
+
+    @property
+    def cells(self) -> Grid:
+        """The grid whose centers lie among the samples' points, also on the globe."""
+        return self.grid if self.globe is None else GlobeGrid.of(self.grid, self.globe)
 
     @property
     def fields(self) -> tuple[Samples, ...]:
@@ -66,8 +82,16 @@ class Site:
     def bounds(self) -> tuple[float, ...]:
         """Of the grid and the samples together."""
         return systems.bounds_of(
-            np.vstack([systems.outline(self.grid.bounds), *(each.points for each in self.fields)])
+            np.vstack([systems.outline(self.grid.bounds), *(each.on_map for each in self.fields)])
         )
+
+    def require_plane(self, what: str) -> None:
+        if self.globe is not None:
+            raise GeoSimError(
+                f"{what} cannot work on the globe, in longitude/latitude. Set a projected output "
+                "CRS (TARGET_CRS) that suits the area, and no template in degrees. Kriging and "
+                "Gaussian simulation can."
+            )
 
     def required_survey(self) -> Survey:
         if self.survey is None:
@@ -92,7 +116,7 @@ def locate(points: Any, area: Area | Grid | None, task: Task, allow_classes: boo
     else:
         request, template = area, read_template(area.template) if area.template else None
     is_3d = request.z_size is not None or (template is not None and template.is_3d)
-    mask = None if request.mask is None else Polygons.of(request.mask)
+    mask = None if request.mask is None else Polygons.of(request.mask, task)
     crs = _target_crs(request, template)
 
     survey = None if points is None else read_survey(points, crs, task, is_3d, allow_classes)
@@ -101,10 +125,15 @@ def locate(points: Any, area: Area | Grid | None, task: Task, allow_classes: boo
     if crs is None and template is None:
         crs = _crs_of_other_layers(request, mask, bool(fields), task)
     if mask is not None:
+        mask.warn_of_faults("of the mask", task)
         mask = mask.reprojected(crs)
 
     if template is None:
-        grid = _plane_grid(_bounds(request, mask, fields, crs), request.cell_size, crs)
+        bounds = _bounds(request, mask, fields, crs)
+        if systems.is_geographic(crs):
+            grid = _grid_in_degrees(bounds, request.cell_size, crs, task)
+        else:
+            grid = _plane_grid(bounds, request.cell_size, crs)
     else:
         if request.extent is not None or request.cell_size is not None:
             task.warn(
@@ -113,18 +142,26 @@ def locate(points: Any, area: Area | Grid | None, task: Task, allow_classes: boo
         grid = replace(template, crs=crs)
     grid = _with_levels(grid, request, fields, task)
     grid.require_room(8)
-    grid = _masked(grid, mask)
+    globe = fields[0].globe if fields else None
+    if survey is None:
+        centers = systems.outline(systems.bounds_of(grid.centers(np.array([0, grid.size - 1]))))
+        if systems.is_geographic(crs):
+            centers[:, 0] %= 360
+        globe = globe_for(crs, centers, is_3d, task)
+        warn_of_scale(crs, centers, task)
+    cells = Site(grid, survey, globe=globe).cells
+    grid = _masked(grid, mask, _hull(request, template is None, cells, fields, task))
     system = f"in {systems.name_of(crs)}" if crs else "without a CRS"
     task.info(f"Grid: {grid.describe()}, {system}.")
     for samples in fields:
-        _require_overlap(samples, grid, task)
+        _require_overlap(samples, cells, task)
         if grid.levels > 1 and not samples.is_3d:
             task.warn(
                 "All samples lie at one elevation, so they say nothing of the vertical range. "
                 "Unless you give a variogram with a vertical_ratio, it equals the horizontal one."
             )
     sources = [request.template, *(each.path for each in (mask, survey) if each is not None)]
-    return Site(grid, survey, tuple(str(source) for source in sources if source))
+    return Site(grid, survey, tuple(str(source) for source in sources if source), globe)
 
 
 def _crs_of_other_layers(
@@ -134,9 +171,9 @@ def _crs_of_other_layers(
     mask_crs, extent_crs = None if mask is None else mask.crs, systems.as_wkt(request.extent_crs)
     if not has_points:
         if mask is not None and mask_crs:
-            return metric_crs(mask_crs, mask.vertices, task)
-        if mask is None and request.extent is not None:
-            return metric_crs(extent_crs, systems.outline(request.extent), task)
+            return working_crs(mask_crs, mask.vertices, task)
+        if mask is None and request.extent is not None and extent_crs:
+            return working_crs(extent_crs, systems.outline(request.extent), task)
     return next(
         (crs for crs in (mask_crs, extent_crs) if crs and not systems.is_geographic(crs)), None
     )
@@ -145,6 +182,7 @@ def _crs_of_other_layers(
 def _bounds(
     request: Area, mask: Polygons | None, fields: Sequence[Samples], crs: str | None
 ) -> tuple[float, ...]:
+    box_of = smallest_box if systems.is_geographic(crs) else systems.bounds_of
     if request.extent is not None:
         west, south, east, north = request.extent
         if not (np.isfinite(request.extent).all() and west < east and south < north):
@@ -152,23 +190,40 @@ def _bounds(
                 "The extent needs a width and a height above 0. Check the order of its numbers."
             )
         own = systems.as_wkt(request.extent_crs)
-        return systems.bounds_of(systems.reproject(systems.outline(request.extent), own, crs))
+        if not systems.differ(own, crs):
+            return tuple(map(float, request.extent))
+        return box_of(systems.reproject(systems.outline(request.extent), own, crs))
     if mask is not None:
-        return systems.bounds_of(mask.vertices)
+        return box_of(mask.outlines)
     if not fields:
         raise GeoSimError("Give a point layer, or else an extent, a mask or a template raster.")
-    return systems.bounds_of(np.vstack([each.points for each in fields]))
+    return box_of(np.vstack([each.on_map for each in fields]))
 
 
-def _masked(grid: Grid, mask: Polygons | None) -> Grid:
+def _hull(
+    request: Area, is_free: bool, grid: Grid, fields: tuple[Samples, ...], task: Task
+) -> np.ndarray | None:
+    """The cells of the hull, if it is asked for. Unless the grid `is_free`, none is suggested."""
+    if request.kind == "hull":
+        if not fields:
+            raise GeoSimError("The hull is that of the samples. Give points, or set AREA to box.")
+        return Hull(fields, grid).mask(task)
+    if fields and is_free and request.extent is None and request.mask is None:
+        Hull(fields, grid).suggest(task)
+    return None
+
+
+def _masked(grid: Grid, mask: Polygons | None, hull: np.ndarray | None) -> Grid:
+    masks = [each for each in (grid.mask, hull) if each is not None]
     if mask is not None:
-        parts = [part for shape in mask.shapes for part in shape]
-        inside = cells_inside(parts, grid, *grid.box[1:])
-        grid = replace(grid, mask=inside if grid.mask is None else inside & grid.mask)
+        parts = [part for shape in mask.on(grid).shapes for part in shape]
+        masks.append(cells_inside(parts, grid, *grid.box[1:]))
+    if masks:
+        grid = replace(grid, mask=np.logical_and.reduce(masks))
     if grid.mask is not None and not grid.mask.any():
         raise GeoSimError(
-            "No cell center lies inside the mask. Check that the mask, extent and template overlap "
-            "and have their true CRS, or use smaller cells."
+            "No cell center lies inside the mask or hull. Check that the mask, extent and template "
+            "overlap and have their true CRS, or use smaller cells."
         )
     return grid
 
@@ -180,7 +235,6 @@ def _target_crs(request: Area, template: Grid | None) -> str | None:
             "The output CRS differs from the template raster's. Leave it empty, or warp the "
             "template."
         )
-    systems.require_projected(own or asked, "template raster" if own else "output CRS")
     return own or asked
 
 
@@ -204,6 +258,27 @@ def _plane_grid(bounds: tuple[float, ...], size: float | None, crs: str | None) 
     if height == 0:
         north += size / 2
     return Grid(_count(width, size), _count(height, size), west, north, size, size, crs=crs)
+
+
+def _grid_in_degrees(
+    bounds: tuple[float, ...], size: float | None, crs: str | None, task: Task
+) -> Grid:
+    west, south, east, north = bounds
+    if max(-south, north) > 90 or east - west > 360:
+        raise GeoSimError(
+            "The output is in longitude/latitude, but the extent is not within -90 to 90 degrees "
+            "of latitude and one turn of longitude. Give it in degrees, or with its CRS."
+        )
+    if size is None and east - west > _DEFAULT_CELLS:
+        size = 1.0
+    elif size is not None and size > _LARGEST_IN_DEGREES:
+        task.warn(f"A cell size of {size:g} cannot be degrees, so it is taken as meters.")
+        size /= DEGREE
+    grid = _plane_grid(bounds, size, crs)
+    # No center may lie beyond the pole, or come around to the first column.
+    rows = math.floor((grid.north + 90) / grid.cell_height + 0.5)
+    columns = math.floor(360 / grid.cell_width + 0.5)
+    return replace(grid, rows=max(1, min(grid.rows, rows)), columns=min(grid.columns, columns))
 
 
 def _with_levels(grid: Grid, request: Area, fields: Sequence[Samples], task: Task) -> Grid:
@@ -238,9 +313,10 @@ def elevations_between(
 
 def _require_overlap(samples: Samples, grid: Grid, task: Task) -> None:
     corners = grid.points_at(np.array([np.zeros(3), grid.shape]) - 0.5)
-    gaps = np.maximum(corners.min(axis=0) - samples.points, samples.points - corners.max(axis=0))
+    points = grid.degrees(samples.points) if isinstance(grid, GlobeGrid) else samples.points
+    gaps = np.maximum(corners.min(axis=0) - points, points - corners.max(axis=0))
     gap = np.linalg.norm(np.maximum(gaps, 0), axis=1).min()
-    if gap > max(samples.diagonal, np.linalg.norm(corners[1] - corners[0])):
+    if gap > max(np.linalg.norm(np.ptp(each, axis=0)) for each in (points, corners)):
         raise GeoSimError(
             f"The points and the grid do not overlap: they are {gap:,.0f} map units apart. Check "
             "the extent, mask or template, and that each layer has its true CRS."

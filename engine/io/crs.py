@@ -12,6 +12,7 @@ from rasterio.crs import CRS
 from rasterio.errors import CRSError
 
 from ..core.errors import GeoSimError
+from ..core.globe import Globe
 from ..core.task import chunks
 
 _UTM_NORTH, _UTM_SOUTH = 32600, 32700  # plus a zone's number, its EPSG code
@@ -34,12 +35,17 @@ def is_geographic(crs: str | None) -> bool:
     return crs is not None and bool(CRS.from_wkt(crs).is_geographic)
 
 
-def require_projected(crs: str | None, what: str) -> None:
-    if is_geographic(crs):
-        raise GeoSimError(
-            f"The {what} is in longitude/latitude, where distances are not uniform. Use a "
-            "projected CRS, or leave it empty to have one chosen."
-        )
+def require_degrees(crs: str) -> None:
+    if not re.search(r'CS\[ellipsoidal.*?UNIT\["degree', crs, re.I | re.S):
+        raise GeoSimError(f"{name_of(crs)} is not in degrees. Use another CRS, such as EPSG:4326.")
+
+
+def unit_of(crs: str | None) -> tuple[str, float] | None:
+    """The name of a projected CRS's unit, and its length in meters."""
+    if crs is None or not CRS.from_wkt(crs).is_projected:
+        return None
+    name, meters = CRS.from_wkt(crs).linear_units_factor
+    return str(name), float(meters)
 
 
 def differ(first: str | None, second: str | None) -> bool:
@@ -53,16 +59,15 @@ def name_of(crs: str) -> str:
     return crs.split('"')[1]
 
 
-def local_metric(longitudes: np.ndarray, latitudes: np.ndarray) -> str:
-    """The UTM zone of the places, or if they spread wider, an equidistant projection on them."""
-    if np.abs(latitudes).max() > 90 or np.abs(longitudes).max() > 360:
-        raise GeoSimError(
-            "The layer's CRS is longitude/latitude, but its coordinates are no degrees. Assign "
-            "the layer its true CRS, or check that x and y are not swapped."
-        )
-    # A mean of directions, which also holds across the antimeridian.
-    longitude = np.degrees(np.angle(np.exp(1j * np.radians(longitudes)).mean()))
-    latitude = (latitudes.min() + latitudes.max()) / 2
+def local_metric(degrees: np.ndarray) -> str | None:
+    """The UTM zone of the places, or if they spread wider, an equidistant projection on them.
+
+    None if they spread too wide for that as well.
+    """
+    globe, longitudes, latitudes = Globe.around(degrees), degrees[:, 0], degrees[:, 1]
+    if globe.is_wide:
+        return None
+    longitude, latitude = globe.longitude, globe.latitude
     half_width = np.abs((longitudes - longitude + 180) % 360 - 180).max()
     if half_width < 4 and np.abs(latitudes).max() < 80:
         zone = int((longitude + 180) // 6) % 60 + 1

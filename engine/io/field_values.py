@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -10,10 +12,11 @@ import numpy as np
 from ..core.errors import GeoSimError
 from ..core.samples import MOST_CLASSES
 from ..core.task import Task
-from .numbers import is_missing, read_numbers, tidy
+from .numbers import Numbers, is_missing, read_with_limits, tidy
 from .table import Table
 
 _SENTINEL = re.compile(r"-9{2,}(\.\d+)?|9{4,}(\.9*)?|-?32767|-32768")
+_SLIPS = re.compile(r"\s|。|\.(?!\d)")  # but no decimal point
 _FEW_CLASSES = 12  # a field of whole numbers with no more values than this is taken for classes
 _IDENTIFIER = re.compile(r"\s*(0\d+|\d{16,})\s*")  # leading zeros, or more digits than a float has
 
@@ -27,14 +30,17 @@ def read_not_negative(table: Table, field: str, task: Task) -> np.ndarray:
     return values
 
 
-def read_values(table: Table, name: str, nodata: float | None, task: Task) -> np.ndarray:
-    values = table.numbers(name, task)
+def read_values(
+    table: Table, name: str, nodata: float | None, task: Task, with_limits: bool = False
+) -> Numbers:
+    numbers = table.read(name, task, with_limits)
+    values = numbers.values
     if nodata is not None:
         # With some slack, as the field may have been stored as float32.
         values[np.isclose(values, nodata, rtol=1e-7, atol=0)] = np.nan
     known = values[np.isfinite(values)]
     if not len(known):
-        return values
+        return numbers
     for extreme in sorted({known.min(), known.max()}):
         if _looks_like_a_code(extreme, known[known != extreme]):
             task.warn(
@@ -46,7 +52,7 @@ def read_values(table: Table, name: str, nodata: float | None, task: Task) -> np
             f"'{name}' holds {known[np.abs(known).argmax()]:.7g}, which is too large to work with. "
             "If it means missing, set it as the NoData value."
         )
-    return values
+    return numbers
 
 
 def _looks_like_a_code(extreme: float, others: np.ndarray) -> bool:
@@ -60,15 +66,16 @@ def read_classes(
     table: Table, name: str, nodata: float | None, is_asked: bool, task: Task
 ) -> tuple[np.ndarray, tuple[str, ...]] | None:
     """Each record's position among the sorted classes, and their names; None if continuous."""
-    cells, numbers, unreadable = _without_nodata(table, name, nodata)
+    cells, (numbers, unreadable, sides) = _without_nodata(table, name, nodata)
+    has_text = bool(unreadable) or sides is not None
     labels: list[str | None]
-    if len(unreadable) > np.isfinite(numbers).sum() or (unreadable and is_asked):
+    if len(unreadable) > np.isfinite(numbers).sum() or (has_text and is_asked):
         labels = [_label(cell) for cell in cells]
         names = sorted({label for label in labels if label is not None})
     else:
         distinct = np.unique(numbers[np.isfinite(numbers)])
         are_few = len(distinct) <= _FEW_CLASSES and np.all(distinct == distinct.round())
-        if not is_asked and (unreadable or not are_few):
+        if not is_asked and (has_text or not are_few):
             return None
         names = [f"{value:.15g}" for value in distinct]
         labels = [f"{value:.15g}" for value in numbers]
@@ -77,12 +84,21 @@ def read_classes(
             f"'{name}' has {len(names):,} classes, and the limit is {MOST_CLASSES}. Group them, or "
             "treat the field as continuous."
         )
-    if len({each.casefold() for each in names}) < len(names):
-        task.warn(
-            f"Some classes of '{name}' differ only in case, and stay apart: {', '.join(names)}."
-        )
+    _warn_of_lookalikes(name, names, task)
     positions: dict[str | None, int] = {label: position for position, label in enumerate(names)}
     return np.array([positions.get(label, np.nan) for label in labels], float), tuple(names)
+
+
+def _warn_of_lookalikes(field: str, names: list[str], task: Task) -> None:
+    spellings = defaultdict(list)
+    for name in names:
+        plain = unicodedata.normalize("NFKC", name).casefold()
+        spellings[_SLIPS.sub("", plain)].append(f"'{name}'")
+    if alike := [" and ".join(each) for each in spellings.values() if len(each) > 1]:
+        task.warn(
+            f"Some classes of '{field}' differ only in case, spaces, a full stop or character "
+            f"width, and stay apart: {'; '.join(alike)}. If they are one class, spell them alike."
+        )
 
 
 def _label(cell: Any) -> str | None:
@@ -94,10 +110,15 @@ def _label(cell: Any) -> str | None:
 
 def read_as_it_is(table: Table, name: str, nodata: float | None, task: Task) -> Any:
     """Floats with NaN for what is missing, or else texts and None, so that nothing is lost."""
-    cells, numbers, unreadable = _without_nodata(table, name, nodata)
+    cells, (numbers, unreadable, sides) = _without_nodata(table, name, nodata)
     is_identifier = any(isinstance(cell, str) and _IDENTIFIER.fullmatch(cell) for cell in cells)
-    if not unreadable and not is_identifier:
+    if not unreadable and not is_identifier and sides is None:
         return numbers
+    if sides is not None:
+        task.info(
+            f"'{name}' stays text, to keep its {np.count_nonzero(sides):,} limits (< or >). "
+            "GeoSim honors them as inequalities."
+        )
     if 0 < len(unreadable) < np.isfinite(numbers).sum():
         task.warn(
             f"'{name}' stays text: {len(unreadable):,} of its entries are no numbers, such as "
@@ -106,13 +127,11 @@ def read_as_it_is(table: Table, name: str, nodata: float | None, task: Task) -> 
     return [tidy(cell) or None for cell in cells]
 
 
-def _without_nodata(
-    table: Table, name: str, nodata: float | None
-) -> tuple[Any, np.ndarray, list[str]]:
-    """A column's cells, its numbers, and the texts that are no numbers."""
+def _without_nodata(table: Table, name: str, nodata: float | None) -> tuple[Any, Numbers]:
+    """A column's cells, and the numbers that they are."""
     cells = table.columns[name]
-    numbers, unreadable = read_numbers(name, cells, table.decimal_mark)
+    numbers = read_with_limits(name, cells, table.decimal_mark)
     if nodata is not None:
-        cells = [None if number == nodata else cell for cell, number in zip(cells, numbers)]
-        numbers[numbers == nodata] = np.nan
-    return cells, numbers, unreadable
+        cells = [None if number == nodata else cell for cell, number in zip(cells, numbers.values)]
+        numbers.values[numbers.values == nodata] = np.nan
+    return cells, numbers

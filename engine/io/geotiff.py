@@ -22,10 +22,10 @@ from rasterio.windows import Window
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.task import Task, chunks
+from .polygons import geotransform
 from .rasters import FORMAT_VERSION, small_cache
 from .staging import Staging, destination_of, write_failure
 from .styles import STYLE_MARK, class_color, class_style, color_limits, ramp_style
-from .vectors import geotransform
 
 MOST_BANDS = 65_535
 _VALUES_AT_ONCE = 1 << 21

@@ -17,6 +17,7 @@ _SHEET_ERRORS = {"#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?"}
 _NUMERIC = (int, float, np.number, np.bool_)
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?inf(inity)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: a thousand, or a little over one?
+_LIMIT = re.compile(r"\s*(?:([<＜≤≦⩽])|[>＞≥≧⩾])=?\s*(.+)")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}([, '’]\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}([. '’]\d{3})+(,\d*)?"),
@@ -24,10 +25,14 @@ _GROUPED = {
 
 
 class Numbers(NamedTuple):
-    """NaN stands for cells that are missing and for the `unreadable` ones."""
+    """NaN stands for cells that are missing and for the `unreadable` ones.
+
+    Where limits are read, `sides` is -1 for one such as <5, and 1 for >5.
+    """
 
     values: np.ndarray
     unreadable: list[str]
+    sides: np.ndarray | None = None
 
 
 def tidy(cell: Any) -> str:
@@ -90,6 +95,20 @@ def read_numbers(name: str, cells: Sequence[Any], usual_mark: str | None = None)
     )
     unread = (cells[index] for index in np.flatnonzero(np.isnan(numbers)))
     return Numbers(numbers, [tidy(cell) for cell in unread if not is_missing(cell)])
+
+
+def read_with_limits(name: str, cells: Sequence[Any], usual_mark: str | None = None) -> Numbers:
+    """The same, and a laboratory's <x and >x as x."""
+    plain = read_numbers(name, cells, usual_mark)
+    limits = {text: _LIMIT.fullmatch(text) for text in set(plain.unreadable)}
+    limits = {text: found for text, found in limits.items() if found and is_number(found[2])}
+    if not limits:
+        return plain
+    bare, sides = list(cells), np.zeros(len(cells))
+    for index in np.flatnonzero(np.isnan(plain.values)):
+        if found := limits.get(tidy(cells[index])):
+            bare[index], sides[index] = found[2], -1 if found[1] else 1
+    return read_numbers(name, bare, usual_mark)._replace(sides=sides)
 
 
 def _read_texts(name: str, cells: Sequence[Any], usual_mark: str | None) -> dict[str, float]:

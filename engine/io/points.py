@@ -9,7 +9,7 @@ from typing import Any, Union
 import numpy as np
 
 from ... import parameters as p
-from ..core.arguments import documented
+from ..core.arguments import check, documented
 from ..core.errors import GeoSimError
 from ..core.labeled import free_name
 from ..core.samples import Samples
@@ -34,6 +34,7 @@ from .vectors import as_table
     layer="The name of the layer or sheet, in a file with several.",
     categorical="Whether the field holds classes. Default: decided from its values, by the methods "
     "that take classes.",
+    outliers=p.OUTLIERS,
 )
 @dataclass(frozen=True, eq=False)
 class Points:
@@ -50,6 +51,10 @@ class Points:
     crs: Any = None
     layer: str | None = None
     categorical: bool | None = None
+    outliers: str = p.OUTLIERS.default
+
+    def __post_init__(self) -> None:
+        check(p.OUTLIERS, self.outliers)
 
     @property
     def fields(self) -> list[str]:
@@ -116,6 +121,11 @@ def _with_values(points: Points, table: Table, values: Any, name: str | None = N
 def _of_samples(samples: Samples) -> Points:
     name = samples.name
     columns: dict[str, Any] = {name: samples.values, f"z of {name}": samples.points[:, 2]}
+    if samples.censored is not None:
+        columns[name] = [
+            f"{'<' if side < 0 else '>'}{value!r}" if side else value
+            for side, value in zip(samples.censored, samples.values.tolist())
+        ]
     if samples.weights is not None:
         columns[f"weight of {name}"] = samples.weights
     if samples.errors is not None:

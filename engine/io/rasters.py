@@ -17,10 +17,11 @@ from rasterio.windows import Window
 
 from ..core.arguments import documented
 from ..core.errors import GeoSimError
+from ..core.globe import Globe, east_of
 from ..core.grid import Grid
 from ..core.limits import require_memory
 from ..core.shared_setting import SharedSetting
-from .crs import as_wkt, bounds_of, outline, reproject
+from .crs import as_wkt, bounds_of, is_geographic, outline, reproject
 
 FORMAT_VERSION = 1
 READ_VALUES = 1 << 23  # to read between two checks for a cancel
@@ -122,12 +123,17 @@ def read_training_image(path: str | Path) -> np.ndarray:
 class RasterValues:
     """The value of a raster's first band under each point, for points within `bounds`."""
 
-    def __init__(self, path: str | Path, crs: str | None, bounds: tuple[float, ...]) -> None:
-        self.path, self._crs = str(path), crs
+    def __init__(
+        self, path: str | Path, crs: str | None, bounds: tuple[float, ...], globe: Globe | None
+    ) -> None:
+        self.path, self._crs, self._globe = str(path), crs, globe
         with Raster.open(path) as raster:
             dataset = raster.dataset
             self._own_crs, self._to_cells = raster.crs, tuple(~dataset.transform)[:6]
+            self._west = min(dataset.bounds[::2]) if is_geographic(raster.crs) else None
             left, top, right, bottom = bounds_of(np.column_stack(self._positions(outline(bounds))))
+            if self._west is not None and (right - left) * abs(dataset.transform.a) > 180:
+                left, right = 0, dataset.width  # the bounds may reach around its edges
             self._first = np.clip([int(top) - 2, int(left) - 2], 0, dataset.shape)
             last = np.clip([int(bottom) + 3, int(right) + 3], 0, dataset.shape)
             if np.any(last <= self._first):
@@ -146,10 +152,14 @@ class RasterValues:
 
     def _positions(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x, y = reproject(points, self._crs, self._own_crs)[:, :2].T
+        if self._west is not None:
+            x = east_of(x, self._west)
         a, b, c, d, e, f = self._to_cells
         return a * x + b * y + c, d * x + e * y + f
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
+        if self._globe is not None:
+            points = self._globe.degrees(points)
         cells = np.floor(np.column_stack(self._positions(points)[::-1]) + 1e-9) - self._first
         inside = np.all((cells >= 0) & (cells < self._values.shape), axis=1)
         values = np.full(len(points), np.nan)

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import GeoSimError
+from ..core.globe import Globe
 from ..core.samples import Samples, merge_coincident
 from ..core.task import Task
 from . import crs as systems
+from .coordinates import read_coordinates, reprojected, working_crs
 from .field_values import read_classes, read_not_negative, read_values
+from .ground import warn_of_scale
+from .outliers import Outliers
 from .points import Points, as_points
-from .table import Table
 from .vectors import as_table
 
 
@@ -22,7 +25,8 @@ class Survey:
     """The clean samples of each field, and how the first came from the input's rows.
 
     `rows` has every row in its own order, with NaN for what is missing. `numbers` gives the sample
-    that each became, or -1. `own_crs` is the input's, before any reprojection.
+    that each became, or -1. `own_crs` is the input's, before any reprojection. On the globe, the
+    rows are in degrees and the fields in space.
     """
 
     points: Points
@@ -33,10 +37,15 @@ class Survey:
     path: str | None
     own_crs: str | None
     is_3d: bool
+    outliers: tuple[Outliers, ...]
 
     @property
     def crs(self) -> str | None:
         return self.rows.crs
+
+    def restrained(self, is_linear: bool, is_fitted: bool, task: Task) -> Survey:
+        fields = tuple(each.restrained(is_linear, is_fitted, task) for each in self.outliers)
+        return replace(self, fields=fields)
 
     def only_field(self, task: Task) -> Samples:
         """The samples for a job that takes one field of numbers."""
@@ -55,23 +64,24 @@ def read_survey(
     task: Task,
     use_z: bool | None = None,
     allow_classes: bool = False,
+    way_to_3d: str = "a vertical cell size (Z_SIZE)",
 ) -> Survey:
-    """The samples in `crs`, or else in a metric CRS of their own.
+    """The samples in `crs`, or else in one that suits them.
 
     Unless `use_z` decides, they are 3-D if an elevation field is named.
     """
     points = as_points(given, task)
     is_3d = bool(points.z_field) if use_z is None else use_z
-    if points.z_field and not is_3d:
-        task.warn("The elevation field is not used. Set a vertical cell size to work in 3-D.")
     table = as_table(points.source, points.layer, task)
     names = [table.name_of(field) for field in points.fields]
     if points.crs:
         table = replace(table, crs=systems.as_wkt(points.crs))
-    coordinates, own_crs = _coordinates(table, points, is_3d, task)
+    coordinates, own_crs = read_coordinates(table, points, is_3d, way_to_3d, task)
     usable = np.isfinite(coordinates).all(axis=1)
-    crs = crs or metric_crs(own_crs, coordinates[usable], task)
-    coordinates[usable] = _reprojected(coordinates[usable], own_crs, crs, task)
+    crs = crs or working_crs(own_crs, coordinates[usable], task)
+    coordinates[usable] = reprojected(coordinates[usable], own_crs, crs, task)
+    globe = globe_for(crs, coordinates[usable], is_3d, task)
+    warn_of_scale(crs, coordinates[usable], task)
 
     weights = errors = None
     if points.weight_field is not None:
@@ -93,63 +103,53 @@ def read_survey(
             classes = given.values, given.classes
         elif allow_classes and points.categorical is not False:
             classes = read_classes(table, name, points.nodata, bool(points.categorical), task)
-        values, labels = classes or (read_values(table, name, points.nodata, task), None)
-        return Samples(coordinates, values, weights, errors, name, crs, labels)
+        if classes:
+            return Samples(coordinates, classes[0], weights, errors, name, crs, classes[1])
+        values, _, sides = read_values(table, name, points.nodata, task, with_limits=True)
+        return Samples(coordinates, values, weights, errors, name, crs, censored=sides)
 
     rows = [rows_of(name) for name in names]
-    fields, numbers = zip(*(_cleaned(each, usable, task) for each in rows))
-    return Survey(points, fields, rows[0], numbers[0], table.index, table.path, own_crs, is_3d)
+    found, numbers = zip(*(_cleaned(each, usable, globe, points.outliers, task) for each in rows))
+    fields = tuple(each.samples.take(each.is_kept) for each in found)
+    return Survey(
+        points, fields, rows[0], numbers[0], table.index, table.path, own_crs, is_3d, found
+    )
 
 
 def read_survey_without_grid(points: Any, crs: Any, use_z: bool, task: Task) -> Survey:
-    crs = systems.as_wkt(crs)
-    systems.require_projected(crs, "output CRS")
-    return read_survey(points, crs, task, use_z or None)
+    way_to_3d = "USE_Z (as Z_SIZE does for a map)"
+    return read_survey(points, systems.as_wkt(crs), task, use_z or None, way_to_3d=way_to_3d)
 
 
-def _coordinates(
-    table: Table, points: Points, is_3d: bool, task: Task
-) -> tuple[np.ndarray, str | None]:
-    coordinates, crs = table.positions(
-        points.x_field, points.y_field, points.z_field, points.nodata, task
-    )
-    if not len(coordinates):
-        raise GeoSimError("The point layer is empty. Check its filter and selection.")
-    if not is_3d:
-        coordinates[:, 2] = 0
-    elif np.isnan(coordinates[:, 2]).all():
+def globe_for(crs: str | None, coordinates: np.ndarray, is_3d: bool, task: Task) -> Globe | None:
+    """Work in longitude/latitude is work on the globe."""
+    if crs is None or not systems.is_geographic(crs):
+        return None
+    systems.require_degrees(crs)
+    if is_3d:
         raise GeoSimError(
-            "A 3-D run needs elevations, but the points have none. Set the elevation field."
+            "A 3-D run cannot work on the globe, in longitude/latitude. Set a projected CRS "
+            "(TARGET_CRS), and no template in degrees."
         )
-    located = np.isfinite(coordinates).all(axis=1)
-    if not located.any():
-        raise GeoSimError(
-            "No point has coordinates. Check the layer's geometry or its X and Y fields."
-        )
-    if not located.all():
-        task.warn(
-            f"Skipped {np.sum(~located):,} points with an empty geometry or a missing coordinate."
-        )
-    return coordinates, systems.as_wkt(crs)
+    globe = Globe.around(coordinates)
+    task.info("The run is on the globe: distances are chords, and variogram ranges in meters.")
+    return globe
 
 
-def _reprojected(points: np.ndarray, own: str | None, crs: str | None, task: Task) -> np.ndarray:
-    if own and crs and systems.differ(own, crs):
-        task.info(f"Reprojecting the points from {systems.name_of(own)} to {systems.name_of(crs)}.")
-    elif crs and not own:
-        task.info(f"The points have no CRS, so they are taken to be in {systems.name_of(crs)}.")
-    return systems.reproject(points, own, crs)
-
-
-def _cleaned(rows: Samples, usable: np.ndarray, task: Task) -> tuple[Samples, np.ndarray]:
-    """The distinct samples, and the one that each row became, or -1."""
+def _cleaned(
+    rows: Samples, usable: np.ndarray, globe: Globe | None, treatment: str, task: Task
+) -> tuple[Outliers, np.ndarray]:
+    """The distinct samples with their outliers, and the one that each row became, or -1."""
     used = usable & np.isfinite(rows.values)
     if not used.any():
         raise GeoSimError(f"No point has a value in '{rows.name}'. Choose another field.")
     if missing := np.sum(usable & ~used):
         task.info(f"Skipped {missing:,} points without a value in '{rows.name}'.")
     numbers = np.full(len(rows), -1)
-    samples, numbers[used] = merge_coincident(rows.take(used))
+    samples = rows.take(used)
+    if globe is not None:
+        samples = replace(samples, points=globe.points(samples.points), globe=globe)
+    samples, numbers[used] = merge_coincident(samples)
     if repeats := used.sum() - len(samples):
         rule = "their mean" if rows.classes is None else "their commonest class"
         if rows.classes is None and rows.error_variances.any():
@@ -157,18 +157,14 @@ def _cleaned(rows: Samples, usable: np.ndarray, task: Task) -> tuple[Samples, np
         task.warn(
             f"Merged {repeats:,} coincident points into others at the same place, keeping {rule}."
         )
-    classes = "" if rows.classes is None else f", in {len(rows.classes)} classes"
-    task.info(f"Using {len(samples):,} points of '{rows.name}'{classes}.")
-    return samples, numbers
+    outliers = Outliers.among(samples, treatment, task)
+    kinds = "" if rows.classes is None else f", in {len(rows.classes)} classes"
+    if limits := np.count_nonzero(samples.is_censored):
+        kinds = f", of which {limits:,} are limits (< or >)"
+    task.info(f"Using {outliers.is_kept.sum():,} points of '{rows.name}'{kinds}.")
+    return outliers, renumbered(numbers, outliers.is_kept)
 
 
-def metric_crs(crs: str | None, coordinates: np.ndarray, task: Task) -> str | None:
-    """The CRS itself, or a local one in meters if it is longitude/latitude."""
-    if not systems.is_geographic(crs):
-        return crs
-    local = systems.local_metric(coordinates[:, 0], coordinates[:, 1])
-    task.warn(
-        f"The input is in longitude/latitude, so it is projected to {systems.name_of(local)}. "
-        "Cell sizes and variogram ranges are in meters."
-    )
-    return local
+def renumbered(numbers: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """The numbers of samples once some are dropped; -1 for those, and where it was -1."""
+    return np.r_[np.where(is_kept, np.cumsum(is_kept) - 1, -1), -1][numbers]

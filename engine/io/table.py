@@ -14,7 +14,7 @@ from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.labeled import as_frame
 from ..core.task import Task
-from .numbers import read_numbers, tidy
+from .numbers import Numbers, read_numbers, read_with_limits, tidy
 
 # In order of preference, and without case, punctuation or units.
 _PLANE_NAMES = {
@@ -22,11 +22,15 @@ _PLANE_NAMES = {
     "xm rechtswert e",
     "y": "y northing north ycoord ycoordinate coordy ylocation yloc pointy yutm utmy utmn "
     "utmnorthing ym hochwert n",
+    "z": "z zcoord zcoordinate zlocation depth elevation elev",
 }
 _DEGREE_NAMES = {
     "x": "longitude lon long lng decimallongitude",
     "y": "latitude lat decimallatitude",
 }
+_UNIT = re.compile(
+    r"[\W_]+(in[\W_]+)?(k?m|(kilo)?met(re|er)s?|ft|feet|foot|(decimal[\W_]*)?deg(rees?)?|dd)\W*$"
+)
 
 
 def _caseless(name: Any) -> str:
@@ -37,11 +41,17 @@ def plain_name(name: Any) -> str:
     return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", _caseless(name))
 
 
+def _coordinate_name(name: Any) -> str:
+    return plain_name(_UNIT.sub("", _caseless(name)))
+
+
 def usual_name(axis: str, names: Iterable[str]) -> str | None:
-    """The column that holds the x or y coordinate, going by its name."""
-    plain = {plain_name(name): name for name in reversed(list(names))}
+    """The column that holds the x, y or z coordinate, going by its name."""
+    # Of two that differ by a unit alone, the one without it is meant.
+    ordered = sorted(names, key=lambda name: plain_name(name) != _coordinate_name(name))
+    plain = {_coordinate_name(name): name for name in reversed(ordered)}
     long_names, _, letter = _PLANE_NAMES[axis].rpartition(" ")
-    wanted = f"{long_names} {_DEGREE_NAMES[axis]} {letter}".split()
+    wanted = f"{long_names} {_DEGREE_NAMES.get(axis, '')} {letter}".split()
     return next((plain[name] for name in wanted if name in plain), None)
 
 
@@ -121,24 +131,29 @@ class Table:
 
     def numbers(self, field: str, task: Task) -> np.ndarray:
         """A column as floats, with NaN for what is missing or no number."""
+        return self.read(field, task).values
+
+    def read(self, field: str, task: Task, with_limits: bool = False) -> Numbers:
         cells = self.columns[self.name_of(field)]
         if len(cells) != self.count:
             raise GeoSimError(
                 f"The columns differ in length: '{field}' has {len(cells):,} entries, and others "
                 f"{self.count:,}. Give each one value for each point."
             )
-        values, unreadable = read_numbers(field, cells, self.decimal_mark)
-        if unreadable:
-            if not np.isfinite(values).any():
+        read = read_with_limits if with_limits else read_numbers
+        numbers = read(field, cells, self.decimal_mark)
+        if unreadable := numbers.unreadable:
+            if not np.isfinite(numbers.values).any():
                 raise GeoSimError(
                     f"'{field}' holds text such as '{unreadable[0][:40]}', and no numbers. Choose "
                     "a numeric field."
                 )
+            limits = ", and a non-detect by its limit, as in <0.05" if with_limits else ""
             task.warn(
                 f"Skipped {len(unreadable):,} entries of '{field}' that are no numbers, such as "
-                f"'{unreadable[0][:40]}'. To use them, replace them by numbers."
+                f"'{unreadable[0][:40]}'. To use them, replace them by numbers{limits}."
             )
-        return values
+        return numbers
 
     def positions(
         self,
@@ -165,7 +180,8 @@ class Table:
             x, y = self.numbers(x_field, task), self.numbers(y_field, task)
             coordinates = np.column_stack([x, y, np.full(len(x), np.nan)])
             fits_globe = not (np.any(np.abs(x) > 360) or np.any(np.abs(y) > 90))
-            if crs is None and fits_globe and plain_name(x_field) in _DEGREE_NAMES["x"].split():
+            are_named = _coordinate_name(x_field) in _DEGREE_NAMES["x"].split()
+            if crs is None and fits_globe and are_named:
                 task.warn("The columns are named longitude and latitude, so WGS 84 is assumed.")
                 crs = "EPSG:4326"
         if z_field:

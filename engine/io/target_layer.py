@@ -13,9 +13,10 @@ from . import crs as systems
 from .arrays import as_column
 from .field_values import read_values
 from .points import Points, as_points
+from .polygons import Polygons, holds_polygons
 from .survey import Survey
 from .table import Table
-from .vectors import Polygons, as_table, holds_polygons, opened
+from .vectors import as_table, opened
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,7 @@ def read_targets(
         known = given.fields[0] if known is None else known
     if given.nodata is None:
         given = replace(given, nodata=survey.points.nodata)
-    source, path = opened(given.source, given.layer)
+    source, path = opened(given.source, given.layer, task)
     frame = source if hasattr(source, "assign") else None
     polygons, points, features = None, np.zeros((0, 3)), np.zeros(0, int)
     if holds_polygons(source):
@@ -69,6 +70,7 @@ def read_targets(
                 "the lowest and highest elevation of its volume: one run for each bench or layer."
             )
         polygons = Polygons.of(source)
+        polygons.warn_of_faults("of the targets", task)
         crs = _crs_or_that_of_samples(given.crs or polygons.crs, survey, task)
         polygons = replace(polygons, crs=crs).reprojected(survey.crs)
         attributes, count = (
@@ -87,10 +89,10 @@ def read_targets(
         points, features = points[located], features[located]
 
     if isinstance(known, str):
-        known = read_values(attributes, attributes.name_of(known), given.nodata, task)
+        known = read_values(attributes, attributes.name_of(known), given.nodata, task).values
     elif known is not None:
         column = Table({"known": as_column(known, count, attributes.index, "The known values")})
-        known = read_values(column, "known", given.nodata, task)
+        known = read_values(column, "known", given.nodata, task).values
     if known is not None and not np.isfinite(known).any():
         raise GeoSimError("No target has a known value. Choose another field, or leave it empty.")
     path = path or attributes.path

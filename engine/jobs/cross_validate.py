@@ -13,11 +13,12 @@ from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
 from ..fitting.validation import Validation
 from ..io.crs import bounds_of
 from ..io.points import PointsLike
-from ..io.survey import read_survey_without_grid
+from ..io.survey import read_survey_without_grid, renumbered
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
 from ..models.transforms import Distribution
 from ..report.checks import add_cross_validation, add_model
+from ..report.outliers import add_outliers
 from ..report.page import Page
 from .files import OptionalPath, RasterReader, outputs_of
 from .public import public_job
@@ -46,8 +47,9 @@ def cross_validate(
     with running(task) as task:
         trend = trend_for(method, trend, task)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        samples = survey.only_field(task)
-        rasters = RasterReader(survey.crs, bounds_of(samples.points))
+        is_linear = distribution.transform == "none"
+        samples = survey.restrained(is_linear, not variogram, task).only_field(task)
+        rasters = RasterReader(survey.crs, bounds_of(samples.on_map), samples.globe)
         trend = rasters.trend(trend)
         with outputs_of(report, survey.path, *rasters.paths) as outputs:
             field = fit_for_kriging(samples, method, trend, distribution, variogram, task.part(0.5))
@@ -58,11 +60,11 @@ def cross_validate(
             if outputs.report:
                 page = Page(f"Cross-validation of {samples.name}", task)
                 add_cross_validation(page, validation)
+                add_outliers(page, survey.outliers[:1])
                 add_model(page, field, task)
                 page.write(outputs.report)
 
     # The samples where a covariate has no value were dropped.
-    is_kept = trend.is_known_at(samples.points)
-    renumbered = np.where(is_kept, np.cumsum(is_kept) - 1, -1)
-    numbers = np.where(survey.numbers >= 0, renumbered[survey.numbers], -1)
-    return validation.for_rows(survey.rows, numbers, survey.index)
+    numbers = renumbered(survey.numbers, trend.is_known_at(samples.points))
+    rows = survey.rows.with_values(np.where(survey.rows.is_censored, np.nan, survey.rows.values))
+    return validation.for_rows(rows, numbers, survey.index)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from ..analysis.statistics import Moments
 from ..core.errors import GeoSimError
 from ..core.task import Task
 from ..io.geotiff import Content, class_codes, open_geotiff, reserve
+from ..io.outliers import Outliers
 from ..report.ensemble import Excerpt, ensemble_page
 from ..simulation.driver import Simulation, Sink, Variable, draw_ensemble
 from ..simulation.problem import Problem
@@ -33,7 +34,7 @@ class EnsembleOutputs:
         moments: dict[str, OptionalPath],
         options: dict[str, str],
     ) -> None:
-        self._problem, self._options = problem, options
+        self._grid, self._numbers, self._options = problem.grid, problem.numbers, options
         grid, count = problem.grid, len(problem.numbers)
         self.names = [samples.name for samples in problem.fields] or ["value"]
         self.paths = _field_paths(Path(output), self.names) if output else []
@@ -49,9 +50,16 @@ class EnsembleOutputs:
         }
         self._report = files.report
 
-    def fill(self, simulation: Simulation, run: dict[str, Any], task: Task) -> None:
+    def fill(
+        self,
+        simulation: Simulation,
+        problem: Problem,
+        outliers: Sequence[Outliers],
+        run: dict[str, Any],
+        task: Task,
+    ) -> None:
         """Draw all realizations into the outputs."""
-        grid, numbers, variables = self._problem.grid, self._problem.numbers, simulation.variables
+        grid, numbers, variables = problem.grid, problem.numbers, simulation.variables
         if self._moments and variables[0].classes:
             raise GeoSimError(
                 "Classes have no mean or standard deviation. Summarize the realizations instead."
@@ -61,7 +69,7 @@ class EnsembleOutputs:
             [Excerpt(variable, grid, numbers) for variable in variables] if self._report else []
         )
         watches = {
-            index: WildValues(each.samples)
+            index: WildValues(each.samples, problem.distribution.minimum)
             for index, each in enumerate(variables)
             if each.samples is not None and not each.classes
         }
@@ -77,20 +85,20 @@ class EnsembleOutputs:
                 sinks[index].append(watch)
             if moments:
                 sinks[0].append(moments)
-            draw_ensemble(simulation, self._problem, sinks, task.part(0.7 if self._staged else 1))
+            draw_ensemble(simulation, problem, sinks, task.part(0.7 if self._staged else 1))
         for watch in watches.values():
             watch.warn(task)
         if moments:
             self._write_moments(moments.finish(), run, writing.part(1 / len(numbers)))
         if self._report:
-            ensemble_page(simulation, self._problem, excerpts, task).write(self._report)
+            ensemble_page(simulation, problem, excerpts, outliers, task).write(self._report)
         task.check()
 
     def _store_of(
         self, index: int, variable: Variable, run: dict[str, Any], files: ExitStack, task: Task
     ) -> Sink:
         """The sink that keeps one field, in a file or an array, with classes as their codes."""
-        grid, numbers = self._problem.grid, self._problem.numbers
+        grid, numbers = self._grid, self._numbers
         codes = class_codes(variable.classes) if variable.classes else None
         write: Callable[[int, np.ndarray], None]
         if self._staged:
@@ -117,7 +125,7 @@ class EnsembleOutputs:
     def _write_moments(self, maps: dict[str, np.ndarray], run: dict[str, Any], task: Task) -> None:
         for kind, path in self._moments.items():
             content = Content(kind, self.names[0], [kind], run=run)
-            with open_geotiff(path, self._problem.grid, content, self._options, task) as file:
+            with open_geotiff(path, self._grid, content, self._options, task) as file:
                 file.write(0, maps[kind])
 
 

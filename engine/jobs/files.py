@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple, Optional, Union
 
 from ..core.errors import GeoSimError
+from ..core.globe import Globe
 from ..io.rasters import RasterValues
 from ..io.staging import Staging, staged_files
 from ..kriging.trend import Covariate, Trend
@@ -22,20 +23,21 @@ _REPORT_BYTES = 2e6
 class RasterReader:
     """Turns the paths of rasters into functions of points within `bounds`, and keeps the paths."""
 
-    def __init__(self, crs: str | None, bounds: tuple[float, ...]) -> None:
-        self._crs, self._bounds = crs, bounds
+    def __init__(self, crs: str | None, bounds: tuple[float, ...], globe: Globe | None) -> None:
+        self._crs, self._bounds, self._globe = crs, bounds, globe
         self.paths: list[str | Path] = []
 
     def __call__(self, source: str | Path | Covariate) -> Covariate:
         if callable(source):
-            return source
+            globe, function = self._globe, source
+            return source if globe is None else lambda points: function(globe.degrees(points))
         if not isinstance(source, (str, Path)):
             raise GeoSimError(
                 "A covariate is a raster's path, or a function from points to values, not a "
                 f"{type(source).__name__}."
             )
         self.paths.append(source)
-        return RasterValues(source, self._crs, self._bounds)
+        return RasterValues(source, self._crs, self._bounds, self._globe)
 
     def trend(self, trend: Trend) -> Trend:
         return replace(trend, covariates=[self(each) for each in trend.covariates])

@@ -13,6 +13,7 @@ from ..models.kernel_fitting import KernelFitting
 from ..models.kernels import Kernels
 from ..models.transforms import Distribution
 from ..report.kernels import add_kernels
+from ..report.outliers import add_outliers
 from ..report.page import Page
 from ..simulation.problem import Problem
 from .files import OptionalPath, outputs_of
@@ -37,14 +38,17 @@ def fit_kernels(
     with running(task) as task:
         seed = choose_seed(seed, task)
         site = locate(points, area, task)
-        survey = site.required_survey()
+        site.require_plane("Fitting kernels")
+        survey = site.required_survey().restrained(distribution.transform == "none", True, task)
         with outputs_of(report, *site.sources) as outputs:
             staged = outputs.staging.stage(output) if output else None
             samples = survey.only_field(task)
             if samples.error_variances.any():
                 task.warn("Not used: kernels take no measurement errors.")
             samples.require(2, "Fitting kernels")
-            scores = Problem(site.grid, distribution=distribution).score(samples, task.part(0.1))
+            problem = Problem(site.grid, (samples,), distribution=distribution, seed=seed)
+            problem = problem.with_limits_drawn(False, task.part(0))
+            scores = problem.score(problem.fields[0], task.part(0.1))
             *_, standardized = scores.standardized()
             kernels = fitting.fit(standardized, site.grid, seed, task.part(0.9))
             if staged:
@@ -55,5 +59,6 @@ def fit_kernels(
             if outputs.report:
                 page = Page(f"Kernels of {samples.name}", task)
                 add_kernels(page, kernels)
+                add_outliers(page, survey.outliers[:1])
                 page.write(outputs.report)
     return kernels

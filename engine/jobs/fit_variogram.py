@@ -24,6 +24,7 @@ from ..models.covariance import CovarianceModel
 from ..models.experimental import ExperimentalVariogram, Lags, experimental_variogram
 from ..models.transforms import Distribution
 from ..report.checks import add_checks
+from ..report.outliers import add_outliers
 from ..report.page import Page
 from .files import OptionalPath, RasterReader, outputs_of
 from .public import public_job
@@ -88,8 +89,8 @@ def fit_variogram(
             task.warn("Not used: a variogram does not depend on a known mean or a prior.")
             distribution = replace(distribution, mean=None)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        samples = survey.only_field(task)
-        rasters = RasterReader(survey.crs, bounds_of(samples.points))
+        samples = survey.restrained(distribution.transform == "none", True, task).only_field(task)
+        rasters = RasterReader(survey.crs, bounds_of(samples.on_map), samples.globe)
         trend = rasters.trend(trend)
         with outputs_of(report, survey.path, *rasters.paths) as outputs:
             field = fit_for_kriging(
@@ -102,6 +103,7 @@ def fit_variogram(
                 page = Page(f"Variogram of {samples.name}", task)
                 are_chosen = len(azimuths) or fitting.lags.size
                 add_checks(page, field, task, variograms if are_chosen else None)
+                add_outliers(page, survey.outliers[:1])
                 page.write(outputs.report)
     return FittedVariogram(field.model, variograms)
 

@@ -10,24 +10,30 @@ import numpy as np
 from ... import parameters as p
 from ..core.arguments import documented
 from ..core.errors import GeoSimError
+from ..core.globe import GlobeGrid
 from ..core.grid import Grid
 from ..core.labeled import as_dataset
 from ..core.task import Task, running
 from ..fitting.allowance import allowed_variance, needs_allowance
+from ..fitting.finishing import finish
 from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
 from ..fitting.pipeline import FittedField
 from ..io.area import Area, locate
 from ..io.geotiff import Content, open_geotiff, parse_options, reserve
 from ..io.points import PointsLike
-from ..kriging.cells import Cells
-from ..kriging.kriger import MAX_ERROR
+from ..io.survey import Survey
+from ..kriging.cells import Cells, cells_on_globe
+from ..kriging.kriger import MAX_ERROR, Estimate
 from ..kriging.neighborhoods import Neighborhood
+from ..kriging.targets import Targets
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
 from ..models.transforms import Distribution
 from ..report.checks import add_checks
+from ..report.outliers import add_outliers
 from ..report.page import Page
 from ..report.plots import add_maps, thumbnail
+from ..report.sections import add_sections, section
 from .files import OptionalPath, RasterReader, outputs_of
 from .provenance import record
 from .public import public_job
@@ -109,7 +115,9 @@ def krige(
         site = locate(points, area, task)
         grid, survey = site.grid, site.required_survey()
         grid.require_room(32 if with_variance or neighborhood.kind == "moving" else 10)
-        rasters = RasterReader(grid.crs, site.bounds)
+        if site.globe is not None:
+            grid.require_room(2000 if block else 150)
+        rasters = RasterReader(grid.crs, site.bounds, site.globe)
         trend = rasters.trend(trend)
         with outputs_of(report, *site.sources, *rasters.paths) as outputs:
             staged = {
@@ -117,22 +125,15 @@ def krige(
                 for kind, path in wanted.items()
                 if path
             }
-            samples = survey.only_field(task)
+            samples = survey.restrained(not is_transformed, not variogram, task).only_field(task)
             field = fit_for_kriging(
-                samples, method, trend, distribution, variogram, task.part(0.1), grid
+                samples, method, trend, distribution, variogram, task.part(0.1), site.cells
             )
             task.info(f"Method: {method} kriging, of cell {'means' if block else 'centers'}.")
-            kriger = field.kriger(neighborhood, task.part(0.1))
-            cells = Cells(field.model, grid, block)
-            share = 0.4 if with_variance and needs_allowance(field) else 0.75
-            mean, spread, max_error = kriger.predict(cells, with_variance, task.part(share))
-            maps = {"prediction": mean}
-            if spread is not None:
-                rest = task.part(0.75 - share)
-                allowed = allowed_variance(field, neighborhood, cells, mean, spread, rest)
-                field.scores.to_data_units(mean, spread, allowed, task)
-                maps["variance"] = spread = allowed
-
+            mean, spread, max_error = _map(
+                field, site.cells, block, neighborhood, with_variance, task.part(0.85)
+            )
+            maps = {"prediction": mean} | ({} if spread is None else {"variance": spread})
             run = record(
                 task,
                 points=survey.points,
@@ -152,13 +153,51 @@ def krige(
                 ) as file:
                     file.write(0, np.sqrt(maps["variance"]) if kind == "stddev" else maps[kind])
             if outputs.report:
-                _page(field, grid, mean, maps["variance"], task).write(outputs.report)
+                _page(field, survey, grid, mean, maps["variance"], task).write(outputs.report)
     spread = None if spread is None else grid.natural(spread)
     return KrigedMap(grid, grid.natural(mean), spread, str(field.model), max_error)
 
 
+def _map(
+    field: FittedField,
+    grid: Grid,
+    block: bool,
+    neighborhood: Neighborhood,
+    with_variance: bool,
+    task: Task,
+) -> Estimate:
+    """In the data's units."""
+
+    def estimate(targets: Targets) -> Estimate:
+        kriger = field.kriger(neighborhood, task.part(0.1))
+        share = 0.5 if with_variance and needs_allowance(field) else 0.9
+        mean, own, max_error = kriger.predict(targets, with_variance, task.part(share))
+        allowed = None
+        if own is not None:
+            rest = task.part(0.9 - share)
+            allowed = allowed_variance(field, neighborhood, targets, mean, own, rest)
+        finish(field, targets, mean, own, allowed, "cells", task)
+        return Estimate(mean, allowed, max_error)
+
+    if not isinstance(grid, GlobeGrid):
+        return estimate(Cells(field.model, grid, block))
+    numbers = np.arange(grid.size) if grid.mask is None else np.flatnonzero(grid.mask)
+    found = estimate(cells_on_globe(field.model, grid, numbers, block, task.part(0)))
+    mean, variance = np.full((2, *grid.shape), np.nan)
+    mean.flat[numbers] = found.mean
+    if found.variance is None:
+        return found._replace(mean=mean)
+    variance.flat[numbers] = found.variance
+    return found._replace(mean=mean, variance=variance)
+
+
 def _page(
-    field: FittedField, grid: Grid, mean: np.ndarray, variance: np.ndarray, task: Task
+    field: FittedField,
+    survey: Survey,
+    grid: Grid,
+    mean: np.ndarray,
+    variance: np.ndarray,
+    task: Task,
 ) -> Page:
     page = Page(f"Kriging of {field.placed.name}", task)
     page.section(
@@ -168,5 +207,12 @@ def _page(
     )
     maps = {"Prediction": thumbnail(mean), "Standard deviation": np.sqrt(thumbnail(variance))}
     add_maps(page, grid, maps, field.placed)
+    if grid.levels > 1:
+        add_sections(
+            page,
+            grid,
+            {"Prediction": section(mean), "Standard deviation": np.sqrt(section(variance))},
+        )
+    add_outliers(page, survey.outliers[:1])
     add_checks(page, field, task)
     return page

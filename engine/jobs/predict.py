@@ -11,12 +11,14 @@ from scipy.spatial import cKDTree
 from ... import parameters as p
 from ..core.arguments import check
 from ..core.errors import GeoSimError
+from ..core.globe import DEGREE, Globe
 from ..core.samples import Samples, same_place
 from ..core.task import Task, running
 from ..fitting.allowance import allowed_variance
+from ..fitting.finishing import finish
 from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
 from ..fitting.pipeline import FittedField
-from ..fitting.validation import validation_at_targets
+from ..fitting.validation import Kriged, validation_at_targets
 from ..io.area import elevations_between
 from ..io.crs import bounds_of
 from ..io.points import PointsLike
@@ -76,7 +78,8 @@ def predict(
         trend = trend_for(method, trend, task)
         neighborhood.warn_of_unused(task)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        samples = survey.only_field(task)
+        is_linear = distribution.transform == "none"
+        samples = survey.restrained(is_linear, not variogram, task).only_field(task)
         layer = read_targets(targets, target_field, target_z_field, survey, task)
         _require_usable(layer, samples, distribution)
         if layer.are_means and neighborhood.kind == "moving":
@@ -92,7 +95,7 @@ def predict(
         elif z_size is not None:
             task.info("The vertical spacing makes the run 3-D. Points need nothing more of it.")
         rasters = RasterReader(
-            survey.crs, bounds_of(np.vstack([samples.points[:, :2], layer.vertices]))
+            survey.crs, bounds_of(np.vstack([samples.on_map[:, :2], layer.vertices])), samples.globe
         )
         trend = rasters.trend(trend)
         with outputs_of(report, survey.path, layer.path, *rasters.paths) as outputs:
@@ -100,37 +103,34 @@ def predict(
             task.info(f"Method: {method} kriging, of {layer.count:,} {layer.kind}.")
             places, numbers = _places(layer, field, prism, task.part(0.2))
             kriger = field.kriger(neighborhood, task.part(0.1))
-            estimate = kriger.predict(places, True, task.part(0.3))
+            mean, own, max_error = kriger.predict(places, True, task.part(0.3))
+            own = np.asarray(own)
+            allowed = allowed_variance(field, neighborhood, places, mean, own, task.part(0.2))
+            scores = Kriged(*(_spread(each, numbers, layer) for each in (mean, allowed)))
+            finish(field, places, mean, own, allowed, "targets", task)
+            final = Kriged(*(_spread(each, numbers, layer) for each in (mean, allowed)))
+            centers = _spread(_centers_on_map(places, layer, samples.globe), numbers, layer)
+            _warn_of_gaps(final.mean, numbers, task)
 
-            mean, variance, allowed = np.full((3, layer.count), np.nan)
-            centers = np.full((layer.count, 3), np.nan)
-            mean[numbers], variance[numbers] = estimate.mean, estimate.variance
-            allowed[numbers] = allowed_variance(
-                field, neighborhood, places, mean[numbers], variance[numbers], task.part(0.2)
-            )
-            centers[numbers] = places.centers()
-            _warn_of_gaps(mean, numbers, task)
             validation = None
             if layer.known is not None:
                 known = Samples(centers, layer.known, name=samples.name, crs=survey.crs)
-                validation = validation_at_targets(
-                    field, known, mean, variance, allowed, layer.attributes.index, task
-                )
-            field.scores.to_data_units(mean, variance, allowed, task)
+                index = layer.attributes.index
+                validation = validation_at_targets(field, known, scores, final, index, task)
             result = Predictions(
-                predicted=mean,
-                variance=allowed,
+                predicted=final.mean,
+                variance=final.variance,
                 centers=centers,
                 crs=survey.crs,
                 is_3d=survey.is_3d,
                 variogram=str(field.model),
-                max_error=float(estimate.max_error),
+                max_error=float(max_error),
                 validation=validation,
                 attributes=layer.attributes,
                 frame=layer.frame,
             )
             if outputs.report:
-                predictions_page(result, layer.polygons, field, task).write(outputs.report)
+                predictions_page(result, layer.polygons, field, survey, task).write(outputs.report)
     return result
 
 
@@ -145,6 +145,9 @@ def _require_usable(layer: TargetLayer, samples: Samples, distribution: Distribu
             f"The log transform needs values above 0, but {np.sum(layer.known <= 0):,} of the "
             "targets' known values are 0 or less. Use the normal-score transform."
         )
+    if samples.globe is not None:
+        Globe.around(layer.vertices)  # which refuses what are no degrees
+        return
     own, other = samples.points[:, :2], layer.vertices
     gaps = np.maximum(own.min(axis=0) - other.max(axis=0), other.min(axis=0) - own.max(axis=0))
     gap = float(np.linalg.norm(np.maximum(gaps, 0)))
@@ -172,19 +175,25 @@ def _places(
     layer: TargetLayer, field: FittedField, prism: Prism | None, task: Task
 ) -> tuple[Places, np.ndarray]:
     """The targets that have a place, and their numbers."""
-    samples, model = field.placed.points, field.model
+    samples, model, globe = field.placed.points, field.model, field.placed.globe
     if layer.polygons is not None:
         has_covariates = bool(field.scores.basis.trend.covariates)
-        places, numbers = polygon_blocks(
-            layer.polygons.shapes, model, samples, prism, has_covariates, task
-        )
+        shapes, near = layer.polygons.shapes, samples
+        if globe is not None:
+            shapes = [[[DEGREE * ring for ring in part] for part in shape] for shape in shapes]
+            near = DEGREE * field.placed.on_map
+        places, numbers = polygon_blocks(shapes, model, near, prism, has_covariates, task)
+        places = places if globe is None else places.on_globe(globe)
         if not len(numbers):
             raise GeoSimError("No polygon has an area. Check the layer's geometries.")
     else:
         # A target on a sample but for rounding must share its nugget, to get its value.
-        gaps, nearest = cKDTree(samples, balanced_tree=False).query(layer.points)
-        is_on_sample = gaps <= same_place(samples)
-        points = np.where(is_on_sample[:, None], samples[nearest], layer.points)
+        points, reach = (
+            layer.points if globe is None else globe.points(layer.points),
+            same_place(field.placed),
+        )
+        gaps, nearest = cKDTree(samples / reach, balanced_tree=False).query(points / reach)
+        points = np.where(gaps[:, None] <= 1, samples[nearest], points)
         numbers, counts = np.unique(layer.features, return_counts=True)
         means = Means(counts, np.repeat(1 / counts, counts), False) if layer.are_means else None
         places = Places(model, points, means)
@@ -197,6 +206,19 @@ def _places(
                 "sample, so they get little more than the mean or the trend."
             )
     return places.with_variances(task.part(0.7)), numbers
+
+
+def _centers_on_map(places: Places, layer: TargetLayer, globe: Globe | None) -> np.ndarray:
+    if globe is None:
+        return places.centers()
+    return globe.degrees(places.centers()) if layer.are_means else layer.points
+
+
+def _spread(values: np.ndarray, numbers: np.ndarray, layer: TargetLayer) -> np.ndarray:
+    """A row for every target, with NaN for those that have no place."""
+    spread = np.full((layer.count, *values.shape[1:]), np.nan)
+    spread[numbers] = values
+    return spread
 
 
 def _warn_of_gaps(mean: np.ndarray, placed: np.ndarray, task: Task) -> None:

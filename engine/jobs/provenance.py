@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ..core.task import Task
+from ..io.polygons import Polygons
 from ..io.rasters import RasterValues
 from ..io.table import Table
-from ..io.vectors import Polygons
 from ..models.covariance import CovarianceModel
 
 

@@ -72,9 +72,15 @@ def simulate(
         hinted = _with_hint(area, method.grid_hint(), points is not None, task)
         site = locate(points, hinted, task, allow_classes=Takes.CLASSES in method.takes)
         grid, points = site.grid, None if site.survey is None else site.survey.points
+        if not method.works_on_globe:
+            site.require_plane(method.title)
+        fields, is_transformed = site.fields, Takes.TRANSFORM in method.takes
+        if site.survey is not None and method.fits_samples:
+            is_linear = is_transformed and distribution.transform == "none"
+            fields = site.survey.restrained(is_linear, not variogram, task).fields
         problem = Problem(
-            grid,
-            site.fields,
+            site.cells,
+            fields,
             variogram or None,
             distribution,
             trend,
@@ -84,11 +90,12 @@ def simulate(
             uncertainty,
         )
         hold_to(method, problem, bool(points and points.categorical), task)
-        rasters = RasterReader(grid.crs, site.bounds)
+        rasters = RasterReader(grid.crs, site.bounds, site.globe)
         problem, method = replace(problem, trend=rasters.trend(trend)), method.with_rasters(rasters)
         with outputs_of(report, *site.sources, *rasters.paths) as files:
             moments = {"mean": output_mean, "stddev": output_stddev}
             outputs = EnsembleOutputs(problem, files, output, moments, options)
+            problem = problem.with_limits_drawn(is_transformed, task.part(0))
             simulation = method.prepare(problem, task.part(0.2))
             if problem.fields:
                 task.info(simulation.describe_uncertainty(problem))
@@ -105,7 +112,8 @@ def simulate(
                 snap_data=snap_data,
                 uncertainty=uncertainty,
             )
-            outputs.fill(simulation, run, task.part(0.8))
+            outliers = () if site.survey is None else site.survey.outliers
+            outputs.fill(simulation, problem, outliers, run, task.part(0.8))
 
     values = dict(zip(outputs.names, map(grid.natural, outputs.arrays)))
     classes = simulation.variables[0].classes

@@ -13,6 +13,7 @@ from ..simulation.problem import Problem
 def simulated_model(
     site: Site, variogram: str | CovarianceModel | None, task: Task
 ) -> CovarianceModel:
+    site.require_plane("A check of simulation settings")
     problem = Problem(site.grid)
     if variogram:
         return model_without_data(variogram, problem.layout, task)
@@ -21,5 +22,7 @@ def simulated_model(
             "Give a variogram such as '1 spherical(100)', or a point layer and a field to fit "
             "one to."
         )
-    scores = problem.score(site.survey.only_field(task), task.part(0.1))
+    samples = site.survey.restrained(False, True, task).only_field(task)
+    problem = Problem(site.grid, (samples,)).with_limits_drawn(False, task.part(0))
+    scores = problem.score(problem.fields[0], task.part(0.1))
     return fit_field(scores, None, problem.layout, task.part(0.9)).model

@@ -19,8 +19,9 @@ from ..core.labeled import as_frame, free_name
 from ..core.limits import require_memory
 from ..core.task import Task, chunks, running
 from ..io.ensembles import EnsembleLike, Realizations, open_realizations
+from ..io.ground import CellAreas
+from ..io.polygons import Polygons, cells_inside
 from ..io.rasters import READ_VALUES
-from ..io.vectors import Polygons, cells_inside
 from ..report.page import Page
 from ..report.zones import add_zones
 from .files import OptionalPath, outputs_of
@@ -33,9 +34,10 @@ _MOST_REPORTED = 8  # quantities
 
 @documented(
     quantities="For each name, a row for each realization and a column for each polygon. Areas are "
-    "in map units squared, and totals in those times the data's units.",
+    "those on the ground, in the `unit`, and totals in that times the data's units.",
     columns="Their statistics, with one value for each polygon; NaN where it holds no cell.",
     zones="The polygons, with their own columns and index.",
+    unit="Of the areas, such as m², or in 3-D of the volumes.",
 )
 @dataclass(frozen=True, eq=False)
 class ZonalSummary:
@@ -44,6 +46,7 @@ class ZonalSummary:
     quantities: dict[str, np.ndarray]
     columns: dict[str, np.ndarray]
     zones: Polygons = field(default_factory=lambda: Polygons([]), repr=False)
+    unit: str = "map units²"
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with the polygons' own index and columns, and then the `columns`."""
@@ -75,32 +78,34 @@ def summarize_zones(
     """
     for quantile in quantiles:
         require_between("quantile, as a fraction such as 0.9,", quantile, 0, 1)
-    polygons = Polygons.of(zones)
+    task = task or Task()
+    polygons = Polygons.of(zones, task)
     with (
         running(task) as task,
         open_realizations(ensemble) as source,
         outputs_of(report, source.path, polygons.path) as outputs,
     ):
         grid = source.grid
-        measures, titles = _measures(source.classes, threshold)
-        sums = _sum_by_zone(source, polygons.reprojected(grid.crs), measures, task)
-        cells = sums.pop("cells")
+        polygons.warn_of_faults("of the zones", task)
+        placed = polygons.reprojected(grid.crs)
+        areas = CellAreas(grid, placed.vertices, task)
+        measures, titles = _measures(source.classes, threshold, areas.unit)
+        sums = _sum_by_zone(source, placed.on(grid), areas, measures, task)
+        cells, area = sums.pop("cells"), sums.pop("area")
         if not cells.any():
             raise GeoSimError(
                 "No polygon holds the center of a cell with a value. Check that the layers "
                 "overlap, and their CRS."
             )
-        if empty := np.count_nonzero(cells[0] == 0):
+        if empty := np.flatnonzero(cells[0] == 0).tolist():
             task.warn(
-                f"{empty:,} polygons hold no cell center with a value, and get no statistics."
+                f"{len(empty):,} polygons hold no cell center with a value, and get no statistics: "
+                f"{polygons.name_of(empty)}."
             )
         for values in sums.values():
             values[cells == 0] = np.nan
-        volume = grid.cell_width * grid.cell_height * (grid.cell_depth or 1)
-        quantities = {} if source.classes else {"mean": sums["total"] / np.maximum(cells, 1)}
-        quantities |= {name: values * volume for name, values in sums.items()}
-
-        columns = {"cells": cells[0], "area": cells[0] * volume}
+        quantities = sums if source.classes else {"mean": sums["total"] / area} | sums
+        columns = {"cells": cells[0], "area": area[0]}
         for name, values in quantities.items():
             columns |= {f"{name}_avg": values.mean(axis=0), f"{name}_sd": values.std(axis=0)}
             for quantile in quantiles:
@@ -117,34 +122,38 @@ def summarize_zones(
             shown = {titles[name]: quantities[name] for name in list(quantities)[:_MOST_REPORTED]}
             add_zones(page, [str(label) for label in labels], shown)
             page.write(outputs.report)
-    return ZonalSummary(quantities, columns, polygons)
+    return ZonalSummary(quantities, columns, polygons, areas.unit)
 
 
 def _measures(
-    classes: dict[int, str] | None, threshold: float | None
+    classes: dict[int, str] | None, threshold: float | None, unit: str
 ) -> tuple[dict[str, Measure], dict[str, str]]:
     """What to sum, and the title of each quantity."""
-    measures: dict[str, Measure] = {"cells": np.isfinite}
+    measures: dict[str, Measure] = {"cells": np.isfinite, "area": np.isfinite}
     if classes:
         if threshold is not None:
             raise GeoSimError("Classes have no threshold. Remove it: each class's area is given.")
         measures |= {f"c{code}": functools.partial(np.equal, code) for code in classes}
-        return measures, {f"c{code}": f"Area of {name}" for code, name in classes.items()}
+        return measures, {f"c{code}": f"Area of {name} ({unit})" for code, name in classes.items()}
     measures["total"] = np.nan_to_num
-    titles = {"mean": "Mean", "total": "Total"}
+    titles = {"mean": "Mean", "total": f"Total (value x {unit})"}
     if threshold is not None:
         measures["above"] = lambda values: values > np.float32(threshold)
-        titles["above"] = f"Area above {threshold:g}"
+        titles["above"] = f"Area above {threshold:g} ({unit})"
     return measures, titles
 
 
 def _sum_by_zone(
     source: Realizations,
     polygons: Polygons,
+    areas: CellAreas,
     measures: dict[str, Measure],
     task: Task,
 ) -> dict[str, np.ndarray]:
-    """Each measure of the values, summed over each polygon's cells. Polygons may overlap."""
+    """Each measure of the values, times the area, summed over each polygon's cells.
+
+    Polygons may overlap. The measure `cells` is a plain count.
+    """
     grid, count, zones = source.grid, len(source.numbers), len(polygons.shapes)
     require_memory(
         24.0 * count * zones * len(measures), "Summing so many polygons", "Select fewer at a time."
@@ -154,12 +163,16 @@ def _sum_by_zone(
     for rows, columns in source.windows(1 << 20):
         size = math.prod(box_shape((rows, columns)))
         present, members = _members(polygons, boxes, grid, rows, columns, task)
+        weighed, width = members.copy(), columns.stop - columns.start
+        indices = np.column_stack(np.divmod(members.indices.astype(int), width))
+        weighed.data = areas.at(indices + np.array([rows.start, columns.start]))
         for level in range(grid.levels if len(present) else 0):
             for part in chunks(count, READ_VALUES // 4 // size):
                 task.check()
                 for row, values in enumerate(source.read(part, level, rows, columns), part.start):
                     for name, measure in measures.items():
-                        sums[name][row, present] += members @ measure(values.ravel()).astype(float)
+                        cells = members if name == "cells" else weighed
+                        sums[name][row, present] += cells @ measure(values.ravel()).astype(float)
         task.advance(size * grid.levels / grid.size)
     return sums
 

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..core.globe import DEGREE, GlobeGrid
 from ..core.grid import Grid, box_shape
 from ..core.task import Task
 from ..models.covariance import CovarianceModel
@@ -67,6 +68,17 @@ class Cells:
     def split(self, samples: np.ndarray, size: float, crowd: float, task: Task) -> list[_Part]:
         segments = cut_into_segments(self.model, self.grid, samples, size, crowd, task)
         return [_Part(self, segment) for segment in segments]
+
+
+def cells_on_globe(
+    model: CovarianceModel, grid: GlobeGrid, numbers: np.ndarray, block: bool, task: Task
+) -> Places:
+    """On the globe cells form no lattice, so they are kriged as places."""
+    if not block:
+        return Places(model, grid.centers(numbers))
+    flat = Grid(grid.columns, grid.rows, *DEGREE * np.array([grid.west, grid.north]))
+    flat = replace(flat, cell_width=DEGREE * grid.cell_width, cell_height=DEGREE * grid.cell_height)
+    return Cells(model, flat, block).take(numbers).on_globe(grid.globe).with_variances(task)
 
 
 @dataclass(frozen=True, eq=False)

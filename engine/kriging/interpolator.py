@@ -119,7 +119,7 @@ class Interpolator:
         accuracy = self._settings.accuracy
         found = f"{self.max_error:.2g} % of the standard deviation"
         if self.max_error < 1e-6:
-            task.info("The result is exact.")
+            task.info("The kriging equations were solved exactly, with all data.")
         elif self.max_error <= accuracy:
             task.info(f"The largest difference found from kriging with all data is {found}.")
         elif self._settings.overlap is not None:

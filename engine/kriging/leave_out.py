@@ -22,7 +22,8 @@ def predict_left_out(
     """Each sample's mean and variance given the other folds. The variance includes its error."""
     samples, trend, exact = kriger.samples, kriger.trend, kriger.exact
     if exact is None:
-        return _from_neighbors(kriger, folds, task)
+        task.info(f"With so many points, each is predicted from its {_NEIGHBORS} nearest.")
+        return from_neighbors(kriger, folds, np.arange(len(samples)), task)
     # One inverse holds the errors of every fold, trend estimation included.
     precision = exact.inverse(task)
     solved, before = exact.solve(trend.basis.at_samples.T), precision.diagonal().copy()
@@ -44,8 +45,10 @@ def predict_left_out(
     return samples.values - errors, variance
 
 
-def _from_neighbors(kriger: Kriger, folds: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:
-    task.info(f"With so many points, each is predicted from its {_NEIGHBORS} nearest.")
+def from_neighbors(
+    kriger: Kriger, folds: np.ndarray, chosen: np.ndarray, task: Task
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for `chosen` ones among many samples."""
     samples, model = kriger.samples, kriger.model
     scaled = model.scaled(samples.points - samples.points[0])
     tree = cKDTree(scaled)
@@ -53,7 +56,7 @@ def _from_neighbors(kriger: Kriger, folds: np.ndarray, task: Task) -> tuple[np.n
     trend = FittedTrend.known(kriger.trend.basis, kriger.trend.coefficients)
     searched = int(_NEIGHBORS * (1 + 3 / (folds.max() + 1))) + 8
 
-    def predict(part: slice) -> tuple[np.ndarray, np.ndarray]:
+    def predict(part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         count = searched
         while True:
             near = tree.query(scaled[part], count)[1]
@@ -65,5 +68,6 @@ def _from_neighbors(kriger: Kriger, folds: np.ndarray, task: Task) -> tuple[np.n
         neighbors = np.take_along_axis(near, order, axis=1)
         return krige_locally(samples, trend, Places(model, samples.points[part]), neighbors)
 
-    mean, variance = map(np.concatenate, zip(*task.map(predict, chunks(len(samples), 1000))))
-    return mean, variance + samples.error_variances
+    parts = [chosen[part] for part in chunks(len(chosen), 1000)]
+    mean, variance = map(np.concatenate, zip(*task.map(predict, parts)))
+    return mean, variance + samples.error_variances[chosen]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.globe import DEGREE, Globe
 from ..core.grid import Grid
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
@@ -79,6 +80,18 @@ class Places:
             total[owners[firsts]] += np.add.reduceat(rows, firsts)
         return total
 
+    def mean_of(self, function: Callable[[np.ndarray], np.ndarray], width: int) -> np.ndarray:
+        """The same for a function of the points."""
+        return self._mean(lambda part: function(self._points[part]), width)
+
+    def on_globe(self, globe: Globe) -> Places:
+        """For points in meters along the equator and a meridian, as on a square map."""
+        means, degrees = self._means, self._points / DEGREE
+        if means is not None:
+            shares = means.shares * np.cos(np.radians(degrees[:, 1]))
+            means = means._replace(shares=shares / np.bincount(self._owners, shares)[self._owners])
+        return Places(self.model, globe.points(degrees), means)
+
     def centers(self) -> np.ndarray:
         return self._mean(self._points.__getitem__, 3)
 
@@ -139,7 +152,7 @@ class Places:
 
     def terms(self, basis: Basis, where: Where = ()) -> np.ndarray:
         places = self.take(where[0]) if where else self
-        return places._mean(lambda part: basis(places._points[part]), len(basis.names))
+        return places.mean_of(basis, len(basis.names))
 
     def variance(self, where: Where = ()) -> np.ndarray | float:
         if self._means is None:

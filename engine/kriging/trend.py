@@ -85,11 +85,13 @@ class Basis:
     def __init__(self, trend: Trend, samples: Samples, task: Task) -> None:
         self.trend = trend
         self._center = samples.points.mean(axis=0)
-        axes = range(3 if samples.is_3d else 2)
+        is_round = samples.globe is not None and samples.globe.is_wide
+        axes = range(3 if samples.is_3d or is_round else 2)
         self._products = [
             list(product)
             for degree in range(1, (trend.order or 0) + 1)
             for product in itertools.combinations_with_replacement(axes, degree)
+            if not (is_round and product.count(2) > 1)  # on a sphere, x and y fix z²
         ]
         self._offsets = [float(np.mean(each)) for each in trend.covariates_at(samples.points)]
         self.names = ["constant"] + ["".join("xyz"[i] for i in each) for each in self._products]

@@ -65,15 +65,22 @@ class Whitener:
     """Turns columns of values into independent standard normal numbers, if the model is right.
 
     The samples run from coarse to fine. `most` limits those that are kriged, and keeps the early
-    ones, which see far.
+    ones, which see far. Whiteners with one `order` krige the same samples, so their likelihoods
+    can be compared.
     """
 
     def __init__(
-        self, samples: Samples, metric: np.ndarray, count: int, task: Task, most: int | None = None
+        self,
+        samples: Samples,
+        metric: np.ndarray,
+        count: int,
+        task: Task,
+        most: int | None = None,
+        order: np.ndarray | None = None,
     ) -> None:
         total = len(samples)
         scaled = (samples.points - samples.points[0]) @ metric.T
-        order = coarse_first(scaled, task.part(0.3))
+        self.order = order = coarse_first(scaled, task.part(0.3)) if order is None else order
         targets = np.arange(total)
         if most is not None and total > most:
             spread = np.geomspace(most // 3, total - 1, most - most // 3).astype(int)

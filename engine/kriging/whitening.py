@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from .vecchia import Whitener
 
 _MOST_DENSE = 400  # up to this many samples, one dense system is as quick, and exact
 _NEIGHBORS = 30
-_MOST_KRIGED = 50_000  # they fix a mean to within 0.5 % of the nugget's standard deviation
+_MOST_FOR_A_MEAN = 50_000  # they fix a mean to within 0.5 % of the nugget's standard deviation
 
 Whiten = Callable[[np.ndarray], np.ndarray]  # from rows of values at the samples to rows of errors
 
@@ -26,11 +27,20 @@ class Whitening:
     """
 
     def __init__(
-        self, samples: Samples, metric: np.ndarray, task: Task, most: int = _MOST_KRIGED
+        self, samples: Samples, metric: np.ndarray, task: Task, most: int = _MOST_FOR_A_MEAN
     ) -> None:
-        self._samples, self.is_exact = samples, len(samples) <= _MOST_DENSE
+        self._samples, self._most = samples, most
+        self.is_exact = len(samples) <= _MOST_DENSE
         if not self.is_exact:
             self._whitener = Whitener(samples, metric, _NEIGHBORS, task, most)
+
+    def realigned(self, metric: np.ndarray, task: Task) -> Whitening:
+        """The same samples in the same order, each from its nearest by another metric."""
+        other = copy.copy(self)
+        if not self.is_exact:
+            order = self._whitener.order
+            other._whitener = Whitener(self._samples, metric, _NEIGHBORS, task, self._most, order)
+        return other
 
     def under(self, model: CovarianceModel, task: Task) -> tuple[Whiten, np.ndarray]:
         """What gives the errors over their standard deviations; and their variances."""

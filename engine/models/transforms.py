@@ -32,6 +32,20 @@ class Transform:
     def __init__(self, samples: Samples) -> None:
         self.scores = samples
 
+    def with_scores(self, scores: Samples) -> Transform:
+        other = copy.copy(self)
+        other.scores = scores
+        return other
+
+    def redrawn(self, samples: Samples) -> Transform:
+        """With the scores of other values behind the samples' limits."""
+        values, is_censored = self.scores.values.copy(), samples.is_censored
+        scores = self.apply(samples.values[is_censored])
+        if self.histogram is not None:  # whose table may end at the values that it was made of
+            scores = scores.clip(values.min() - _LEAST_REACH, values.max() + _LEAST_REACH)
+        values[is_censored] = scores
+        return self.with_scores(self.scores.with_values(values))
+
     def with_tails(self) -> Transform:
         """The same, but reaching beyond the samples where no bound stops it."""
         return self
@@ -180,6 +194,15 @@ class Distribution(Settings):
         super().__post_init__()
         if self.mean is not None and not np.isfinite(self.mean):
             raise GeoSimError(f"The mean must be a finite number, not {self.mean}.")
+        if not self.bounds[0] < self.bounds[1]:
+            raise GeoSimError("The minimum must be a number below the maximum. Check their order.")
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return (
+            -np.inf if self.minimum is None else self.minimum,
+            np.inf if self.maximum is None else self.maximum,
+        )
 
     def weigh(self, samples: Samples, task: Task) -> Samples:
         return declustered(samples, task) if self.decluster else samples
@@ -187,12 +210,18 @@ class Distribution(Settings):
     def fit(self, samples: Samples, task: Task) -> Transform:
         """The transform of samples that are already weighed."""
         task.info(f"Transform: {self.transform}.")
+        beyond = np.count_nonzero(samples.measured.clip(*self.bounds) != samples.measured)
+        if beyond and (self.transform != "normal-score" or samples.excess is not None):
+            task.warn(
+                f"{beyond:,} values of '{samples.name}' lie beyond the minimum or maximum. They "
+                "count as they are, but the result stops at the bounds."
+            )
         if self.transform != "none" and samples.error_variances.any():
             samples = self._with_transformed_errors(samples, task)
-        return self._transform_of(samples, task, _tell_nothing(samples.error_variances))
+        return self._transform_of(samples, _tell_nothing(samples.error_variances))
 
     def _with_transformed_errors(self, samples: Samples, task: Task) -> Samples:
-        transform = self._transform_of(samples, task.muted())
+        transform = self._transform_of(samples)
         if self.error_units == "data":
             task.info(f"The measurement errors are turned into those of {self.transform} values.")
             return replace(samples, errors=transform.error_variances_of(samples))
@@ -205,13 +234,9 @@ class Distribution(Settings):
         )
         return samples
 
-    def _transform_of(
-        self, samples: Samples, task: Task, without: np.ndarray | None = None
-    ) -> Transform:
+    def _transform_of(self, samples: Samples, without: np.ndarray | None = None) -> Transform:
         if self.transform == "normal-score":
             return NormalScores(samples, self.minimum, self.maximum, without)
-        if self.minimum is not None or self.maximum is not None:
-            task.warn("The minimum and maximum are not used: they bound normal scores only.")
         return Logarithm(samples) if self.transform == "log" else Transform(samples)
 
     def mean_of(self, transform: Transform) -> float:

@@ -11,7 +11,9 @@ from ..fitting.validation import Validation
 from ..models.declustering import declustered
 from ..models.experimental import ExperimentalVariogram
 from .page import Page
-from .plots import DATA, DRAWN, MODEL, MOST_PAIRED, add_variograms, label, principal_variograms
+from .plots import DATA, DRAWN, MODEL, label
+from .sections import add_side_view
+from .variograms import MOST_PAIRED, add_variograms, principal_variograms
 
 _MOST_DOTS = 5000
 _CLUSTERED = 0.7  # of their number: what samples are worth. Random ones are worth about 0.85.
@@ -43,14 +45,18 @@ def add_model(
         weighed = declustered(residuals.thinned(MOST_PAIRED), task.part(0).muted())
         if weighed.worth < _CLUSTERED * len(weighed):
             even = principal_variograms(weighed, model, task, weighted=True)
+    elif residuals.is_3d:
+        variograms = variograms + principal_variograms(residuals, model, task)
     add_variograms(page, variograms, model, even)
+    if residuals.is_3d:
+        add_side_view(page, field.scores.samples, model)
 
 
 def add_cross_validation(page: Page, validation: Validation) -> None:
     page.section(
         "Cross-validation", f"Each sample is predicted from the others. {validation.verdict}"
     )
-    add_validation(page, validation)
+    add_validation(page, validation.distinct or validation)
 
 
 def add_validation(page: Page, validation: Validation) -> None:

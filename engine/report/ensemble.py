@@ -7,26 +7,29 @@ from typing import Any
 
 import numpy as np
 
+from ..core.globe import RADIUS, GlobeGrid
 from ..core.grid import Grid
 from ..core.task import Task
 from ..fitting.cross_validation import cross_validation
+from ..io.outliers import Outliers
 from ..models.experimental import ExperimentalVariogram, Lags, experimental_variogram
 from ..models.histograms import Histogram
 from ..simulation.driver import Simulation, Variable
 from ..simulation.problem import Problem
 from .checks import add_cross_validation
 from .kernels import add_kernels
+from .outliers import add_outliers
 from .page import Page
 from .plots import (
     DATA,
     DRAWN,
-    MOST_PAIRED,
     add_maps,
     label,
     literal,
-    plot_variogram,
     thumbnail,
 )
+from .sections import add_sections, section
+from .variograms import MOST_PAIRED, plot_variogram, variogram_along
 
 _MAPS, _CURVES = 3, 20
 _FEWEST_TO_VALIDATE = 26
@@ -40,14 +43,16 @@ class Excerpt:
     def __init__(self, variable: Variable, grid: Grid, numbers: range) -> None:
         self._variable, self._grid, self._numbers = variable, grid, numbers
         self._maps: dict[str, np.ndarray] = {}
+        self._sections: dict[str, np.ndarray] = {}
         self._histograms: list[np.ndarray] = []
         self._variograms: list[list[np.ndarray]] = []
         self._count = 0
         self._sums = np.zeros(1)
-        self._lags = {axis: self._lags_along(axis) for axis in _DIRECTIONS if grid.shape[axis] > 2}
+        axes = [1] if isinstance(grid, GlobeGrid) else _DIRECTIONS  # rows differ in length there
+        self._lags = {axis: self._lags_along(axis) for axis in axes if grid.shape[axis] > 2}
 
     def _cell_size(self, axis: int) -> float:
-        return abs(self._grid.spacing[2 - axis])
+        return (*self._grid.cell_lengths, self._grid.cell_depth or 0)[2 - axis]
 
     def _lags_along(self, axis: int) -> np.ndarray:
         model = self._variable.model
@@ -65,6 +70,7 @@ class Excerpt:
             self._count += 1
             if number in self._numbers[:_MAPS]:
                 self._maps[f"Realization {number}"] = picture
+                self._sections[f"Realization {number}"] = section(realization)
             if number in self._numbers[:_CURVES]:
                 self._histograms.append(self._histogram(realization))
                 self._variograms.append([self._variogram(realization, axis) for axis in self._lags])
@@ -123,6 +129,8 @@ class Excerpt:
     def _add_maps(self, page: Page) -> None:
         classes = self._variable.classes
         add_maps(page, self._grid, self._maps, classes=classes, same_colors=True)
+        if self._grid.levels > 1:
+            add_sections(page, self._grid, self._sections, classes, same_colors=True)
         means = self._sums / self._count
         if classes:
             likeliest = np.where(np.isnan(self._first), np.nan, np.argmax(means, axis=0))
@@ -157,7 +165,9 @@ class Excerpt:
             shares = np.bincount(samples.values.astype(int), samples.weights, len(classes))
             axes.plot(shares / shares.sum(), "o", color=DATA, label="data")
         elif samples is not None:
-            quantiles = Histogram(samples).quantiles.at(_PROBABILITIES)
+            quantiles = Histogram(samples.with_values(samples.measured)).quantiles.at(
+                _PROBABILITIES
+            )
             legend = "data" if samples.weights is None else "data, declustered"
             axes.plot(quantiles, _PROBABILITIES, color=DATA, label=legend)
         if classes:
@@ -171,26 +181,30 @@ class Excerpt:
         variable = self._variable
         azimuth, dip = _DIRECTIONS[axis]
         distances = self._lags[axis] * self._cell_size(axis)
+        if isinstance(self._grid, GlobeGrid):
+            distances = 2 * RADIUS * np.sin(distances / (2 * RADIUS))
         for index, curve in enumerate(curves):
             axes.plot(distances, curve, color=DRAWN, lw=1, label=None if index else "realizations")
         data = ExperimentalVariogram(np.zeros(0), np.zeros(0), np.zeros(0), azimuth, dip)
         if variable.samples is not None and np.ptp(variable.samples.values):
             samples = variable.samples.thinned(MOST_PAIRED)
-            data = experimental_variogram(
-                samples.with_values(self._transformed(samples.values)),
-                Lags(distances[-1] / 12, 12),
-                task.part(0),
-                azimuth=azimuth,
-                dip=dip,
-                tolerance=10 if self._grid.is_3d else 22.5,
-                weighted=True,
-                allow_empty=True,
-            )
+            samples = samples.with_values(self._transformed(samples.measured))
+            lags = Lags(distances[-1] / 12, 12)
+            if samples.globe is not None and samples.globe.is_wide:
+                data = experimental_variogram(
+                    samples, lags, task.part(0), weighted=True, allow_empty=True
+                )
+            else:
+                data = variogram_along(samples, variable.model, (azimuth, dip), lags, task, True)
         plot_variogram(axes, data, variable.model, variable.fan)
 
 
 def ensemble_page(
-    simulation: Simulation, problem: Problem, excerpts: list[Excerpt], task: Task
+    simulation: Simulation,
+    problem: Problem,
+    excerpts: list[Excerpt],
+    outliers: Sequence[Outliers],
+    task: Task,
 ) -> Page:
     names = " and ".join(samples.name for samples in problem.fields)
     page = Page(f"Simulation of {names}" if names else "Unconditional simulation", task)
@@ -198,6 +212,7 @@ def ensemble_page(
         page.text(simulation.describe_uncertainty(problem))
     for excerpt in excerpts:
         excerpt.add_to(page, task)
+    add_outliers(page, outliers)
     if simulation.kernels is not None:
         add_kernels(page, simulation.kernels)
     if simulation.field is not None and len(simulation.field.placed) >= _FEWEST_TO_VALIDATE:

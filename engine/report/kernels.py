@@ -8,7 +8,8 @@ import numpy as np
 
 from ..models.kernels import Kernels
 from .page import Page
-from .plots import DRAWN, MODEL, label, plot_variogram
+from .plots import DRAWN, MODEL, label
+from .variograms import plot_variogram
 
 
 def add_kernels(page: Page, kernels: Kernels) -> None:

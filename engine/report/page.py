@@ -46,12 +46,14 @@ class Page:
         self._parts.append(f"<table>{_row('th', header)}{body}</table>")
 
     @contextmanager
-    def figure(self, description: str, panels: int, height: float = 3.6) -> Iterator[list[Any]]:
+    def figure(
+        self, description: str, panels: int, height: float = 3.6, width: float = 5.5
+    ) -> Iterator[list[Any]]:
         """Axes side by side, to draw on. Without pyplot, which is not safe off the main thread."""
         from matplotlib.figure import Figure  # slow to import, and most runs have no report
 
         self._task.check()
-        figure = Figure((min(11, 5.5 * panels), height), dpi=96, constrained_layout=True)
+        figure = Figure((min(11, width * panels), height), dpi=96, constrained_layout=True)
         yield list(figure.subplots(1, panels, squeeze=False)[0])
         picture = io.BytesIO()
         figure.savefig(picture, format="png", metadata={"Software": None})

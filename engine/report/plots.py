@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..core.globe import east_of, smallest_box
 from ..core.grid import Grid
 from ..core.samples import Samples
-from ..core.task import Task
 from ..io.styles import class_color, color_limits
-from ..models.covariance import CovarianceModel
-from ..models.experimental import ExperimentalVariogram, Lags, experimental_variogram, unit_vector
 from .page import Page
 
 DATA, MODEL, DRAWN = "#cc3311", "#1c2329", "#77aadd"
-_FAN = "#6b747c"
-MOST_PAIRED = 6000
 _MOST_PIXELS = 700
 
 
@@ -52,34 +47,54 @@ def add_maps(
 ) -> None:
     """Thumbnails side by side, with the samples as dots. Classes are given by their position."""
     west, south, east, north = grid.bounds
-    shared = color_limits(np.concatenate([values.ravel() for values in maps.values()]))
     panel_width = min(11 / len(maps), 5.5)
     height = np.clip(0.8 * panel_width * (north - south) / (east - west) + 0.5, 2.2, 5.2)
-    extent = (west, east, south, north)
     with page.figure("Maps: " + ", ".join(maps), len(maps), height) as panels:
-        for axes, (title, values) in zip(panels, maps.items()):
-            if classes:
-                colors, low, high = _class_colors(len(classes)), -0.5, len(classes) - 0.5
-            else:
-                colors = "viridis"
-                low, high = shared if same_colors else color_limits(values)
-            image = axes.imshow(
-                values, colors, vmin=low, vmax=high, extent=extent, interpolation="nearest"
-            )
+        add_pictures(panels, maps, (west, east, south, north), classes, same_colors)
+        for axes in panels:
             if samples is not None and not grid.is_3d:
-                mark_samples(axes, samples)
+                mark_samples(axes, samples, (west + east) / 2)
             axes.set(xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
-            axes.set_title(literal(title), fontsize=11)
-            if axes is panels[-1] or not (same_colors or classes):
-                _add_color_bar(axes, image, classes)
     if grid.is_3d:
         page.text(f"The maps show the level at elevation {grid.elevations[grid.levels // 2]:g}.")
 
 
-def mark_samples(axes: Any, samples: Samples) -> None:
+def add_pictures(
+    panels: list[Any],
+    pictures: dict[str, np.ndarray],
+    extent: tuple[float, ...],
+    classes: Sequence[str] | None,
+    same_colors: bool,
+) -> None:
+    shared = color_limits(np.concatenate([values.ravel() for values in pictures.values()]))
+    for axes, (title, values) in zip(panels, pictures.items()):
+        if classes:
+            colors, low, high = _class_colors(len(classes)), -0.5, len(classes) - 0.5
+        else:
+            colors = "viridis"
+            low, high = shared if same_colors else color_limits(values)
+        image = axes.imshow(
+            values, colors, vmin=low, vmax=high, extent=extent, interpolation="nearest"
+        )
+        axes.set_title(literal(title), fontsize=11)
+        if axes is panels[-1] or not (same_colors or classes):
+            _add_color_bar(axes, image, classes)
+
+
+def places_on_map(samples: Samples, middle: float | None = None) -> np.ndarray:
+    """Their (x, y). Longitudes are in the turn around a `middle` one, or around their own."""
+    places = samples.on_map[:, :2]
+    if samples.globe is not None:
+        west, _, east, _ = smallest_box(places)
+        middle = (west + east) / 2 if middle is None else middle
+        places[:, 0] = east_of(places[:, 0], middle - 180)
+    return places
+
+
+def mark_samples(axes: Any, samples: Samples, middle: float) -> None:
     if len(samples) <= 2000:  # more would hide the map
-        x, y, _ = samples.points.T
-        axes.scatter(x, y, s=7, c="white", edgecolors="black", linewidths=0.4)
+        places = places_on_map(samples, middle)
+        axes.scatter(*places.T, s=7, c="white", edgecolors="black", linewidths=0.4)
 
 
 def _class_colors(count: int) -> Any:
@@ -93,83 +108,3 @@ def _add_color_bar(axes: Any, image: Any, classes: Sequence[str] | None) -> None
     if classes:
         bar.set_ticks(range(len(classes)))
         bar.set_ticklabels([literal(name[:20]) for name in classes])
-
-
-def direction_name(variogram: ExperimentalVariogram) -> str:
-    if variogram.azimuth is None:
-        return "All directions"
-    return "Vertical" if variogram.dip == 90 else f"Azimuth {variogram.azimuth:.0f}°"
-
-
-def plot_variogram(
-    axes: Any,
-    variogram: ExperimentalVariogram,
-    model: CovarianceModel | None,
-    fan: Sequence[CovarianceModel] = (),
-) -> None:
-    """The data's variogram as dots that grow with their pairs, and the models in that direction."""
-    if len(variogram.pairs):
-        sizes = 8 + 40 * np.sqrt(variogram.pairs / variogram.pairs.max())
-        axes.scatter(variogram.distance, variogram.gamma, sizes, DATA, label="data", zorder=3)
-    longest = max(variogram.distance.max(initial=0), axes.dataLim.x1, 1e-9)
-    distances = np.linspace(1e-6, 1, 200) * longest
-    azimuths = np.arange(0, 180, 10) if variogram.azimuth is None else [variogram.azimuth]
-    lags = np.array([np.outer(distances, unit_vector(each, variogram.dip)) for each in azimuths])
-    if fan:
-        curves = np.array([each.variogram(lags).mean(axis=0) for each in fan])
-        edges = curves.min(axis=0), curves.max(axis=0)
-        axes.fill_between(distances, *edges, color=_FAN, alpha=0.25, lw=0, label="drawn models")
-        axes.plot(distances, curves.T, "--", color=_FAN, lw=0.8)
-    if model is not None:
-        axes.plot(distances, model.variogram(lags).mean(axis=0), color=MODEL, label="model")
-    axes.set(xlim=(0, None), ylim=(0, None))
-    label(axes, direction_name(variogram), "distance", "semivariance")
-
-
-def principal_variograms(
-    samples: Samples, model: CovarianceModel, task: Task, weighted: bool = False
-) -> list[ExperimentalVariogram]:
-    """The variogram of all directions, or of the main axes if the model has them."""
-    samples, task = samples.thinned(MOST_PAIRED), task.part(0)
-    main = max(model.structures, key=lambda each: each.sill, default=None)
-    azimuths: list[float | None] = [None]
-    if main is not None and (main.ratio != 1 or samples.is_3d):
-        azimuths = [main.azimuth, (main.azimuth + 90) % 180]
-    reach = min(1.5 * model.range, samples.diagonal / 3)
-    lags = Lags(reach / 15 if reach > samples.diagonal / 100 else None)
-    tolerance = 10 if samples.is_3d else 22.5
-    measure = functools.partial(experimental_variogram, weighted=weighted, allow_empty=True)
-    variograms = [
-        measure(samples, lags, task, azimuth=each, tolerance=tolerance) for each in azimuths
-    ]
-    if samples.is_3d:
-        upright = Lags(np.ptp(samples.points[:, 2]) / 3 / lags.count, lags.count)
-        variograms.append(measure(samples, upright, task, azimuth=0, dip=90))
-    return variograms
-
-
-def add_variograms(
-    page: Page,
-    variograms: list[ExperimentalVariogram],
-    model: CovarianceModel,
-    declustered: Sequence[ExperimentalVariogram] = (),
-) -> None:
-    page.section(
-        "Variogram",
-        "The variogram shows how the difference between two places grows with their distance. "
-        "The model should follow the dots at short distances, which matter most; "
-        "far dots often wander.",
-    )
-    if declustered:
-        page.text(
-            "The samples are clustered, so the dots mostly tell of the crowded places. The squares "
-            "give each part of the area one vote. The model may lie between the two."
-        )
-    page.code(str(model))
-    for first in range(0, len(variograms), 3):
-        row = variograms[first : first + 3]
-        with page.figure("Variograms of the data and the model", len(row)) as panels:
-            for axes, even in zip(panels, declustered[first:]):
-                axes.plot(even.distance, even.gamma, "s", c=DATA, mfc="none", label="declustered")
-            for axes, variogram in zip(panels, row):
-                plot_variogram(axes, variogram, model)

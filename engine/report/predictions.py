@@ -8,10 +8,12 @@ import numpy as np
 
 from ..core.task import Task
 from ..fitting.pipeline import FittedField
+from ..io.polygons import Polygons
 from ..io.predictions import Predictions
 from ..io.styles import color_limits
-from ..io.vectors import Polygons
+from ..io.survey import Survey
 from .checks import add_checks, add_validation
+from .outliers import add_outliers
 from .page import Page
 from .plots import mark_samples
 
@@ -19,7 +21,7 @@ _MOST_DRAWN = 20_000
 
 
 def predictions_page(
-    result: Predictions, polygons: Polygons | None, field: FittedField, task: Task
+    result: Predictions, polygons: Polygons | None, field: FittedField, survey: Survey, task: Task
 ) -> Page:
     page = Page(f"Prediction of {field.placed.name}", task)
     if result.validation is not None:
@@ -45,7 +47,7 @@ def predictions_page(
             else:
                 marks = _shapes(axes, [polygons.shapes[number] for number in drawn])
             marks.set(array=values[drawn], clim=color_limits(values), cmap="viridis")
-            mark_samples(axes, field.placed)
+            mark_samples(axes, field.placed, float(np.mean(axes.get_xlim())))
             axes.set(aspect="equal")
             axes.ticklabel_format(style="plain", useOffset=False)
             axes.locator_params(nbins=4)
@@ -54,6 +56,7 @@ def predictions_page(
             axes.figure.colorbar(marks, ax=axes, shrink=0.8, extend="both")
     if field.placed.is_3d:
         page.text("The maps show all elevations, seen from above.")
+    add_outliers(page, survey.outliers[:1])
     add_checks(page, field, task)
     return page
 

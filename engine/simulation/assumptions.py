@@ -93,10 +93,13 @@ class Assumptions:
 
     def of(self, number: int, regression: Regression | None, task: Task) -> Assumption:
         task.check()
-        if not self._problem.draws_model:
-            return self.best
-        generator = stream(self._problem.seed, "model", number)
-        transform = self._scores.transform.drawn(generator)
+        problem = self._problem
+        if not problem.draws_model:
+            return self.best._replace(
+                transform=problem.transform_for(number, self._scores.transform)
+            )
+        generator = stream(problem.seed, "model", number)
+        transform = problem.transform_for(number, self._scores.transform.drawn(generator))
         if regression is None:
             return self.best._replace(transform=transform)
         values = transform.scores.values

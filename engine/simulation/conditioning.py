@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.globe import GlobeGrid
 from ..core.grid import Grid
 from ..core.samples import Samples
 from ..core.streams import stream
@@ -14,7 +15,9 @@ from ..core.task import Task, chunks
 from ..kriging.cells import Cells
 from ..kriging.interpolator import Interpolator
 from ..kriging.neighborhoods import Neighborhood
+from ..kriging.places import Places
 from ..kriging.system import System
+from ..kriging.targets import Targets
 from ..kriging.trend import Basis, FittedTrend, Trend
 from ..kriging.vecchia import earlier_neighbors
 from ..models.covariance import CovarianceModel
@@ -71,6 +74,19 @@ class PointExtension:
         return fields[:, self.slots].astype(float)
 
 
+class SimulatedPoints:
+    """In its place, where a generator fills the slots of the points itself, in their order."""
+
+    def __init__(self, cells: np.ndarray, grid: Grid) -> None:
+        self.count = int(np.sum(cells < 0))
+        self._slots = np.where(cells < 0, grid.size + np.cumsum(cells < 0) - 1, cells)
+
+    def read(
+        self, fields: np.ndarray, seed: int, purpose: str, numbers: Sequence[int], task: Task
+    ) -> np.ndarray:
+        return fields[:, self._slots].astype(float)
+
+
 def add_errors(misfits: np.ndarray, stddevs: np.ndarray, seed: int, numbers: Sequence[int]) -> None:
     """A simulated field must be read with the same errors as the true one was."""
     for row, number in zip(misfits, numbers) if stddevs.any() else ():
@@ -90,10 +106,17 @@ class Conditioner:
         task: Task,
     ) -> None:
         self._noise, self._grid, self._log = np.sqrt(residuals.error_variances), grid, task
-        self.extension = PointExtension(residuals.points, cells, model, grid, task.part(0.5))
+        self.extension: PointExtension | SimulatedPoints
+        targets: Targets
+        if isinstance(grid, GlobeGrid):
+            self.extension = SimulatedPoints(cells, grid)
+            targets, self._shape = Places(model, grid.centers_in(grid.box)), [grid.size]
+        else:
+            self.extension = PointExtension(residuals.points, cells, model, grid, task.part(0.5))
+            targets, self._shape = Cells(model, grid), list(grid.shape)
         no_trend = FittedTrend.known(Basis(Trend(), residuals, task), np.zeros(1))
         self._interpolator = Interpolator(
-            residuals, no_trend, Cells(model, grid), Neighborhood(), exact, task.part(0.5)
+            residuals, no_trend, targets, Neighborhood(), exact, task.part(0.5)
         )
         self._unreported = threading.Lock()
 
@@ -103,7 +126,7 @@ class Conditioner:
         """Each field has its own row of `values`."""
         misfits = values - self.extension.read(fields, seed, "field", numbers, task)
         add_errors(misfits, self._noise, seed, numbers)
-        cells = fields[:, : self._grid.size].reshape(-1, *self._grid.shape)
+        cells = fields[:, : self._grid.size].reshape(-1, *self._shape)
         self._interpolator.sweep(misfits, [cells], task, keep=True)
         if self._unreported.acquire(blocking=False):
             self._interpolator.report(self._log)

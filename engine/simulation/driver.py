@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.grid import Grid
 from ..core.lanes import LANES
 from ..core.limits import available_memory
 from ..core.samples import Samples
@@ -18,6 +17,7 @@ from ..fitting.pipeline import FittedField
 from ..models.covariance import CovarianceModel
 from ..models.kernels import Kernels
 from ..models.transforms import Transform
+from .finishing import Finisher
 from .plans.plan import fits_lanes
 from .problem import Problem
 from .variants import by_variant
@@ -126,11 +126,14 @@ def draw_ensemble(
     is_serial = threads < 2 or len(batches) <= max(1, task.threads // 2)
     task = task.limited_to(int(room / simulation.working_bytes) if is_serial else threads)
 
+    finishers = [
+        Finisher(problem, index, each.samples, each.cells, each.model, task)
+        for index, each in enumerate(simulation.variables)
+    ]
+
     def draw(batch: range) -> list[np.ndarray]:
         drawn = simulation.draw(batch, task.part(len(batch) / len(numbers)))
-        return [
-            _finish(rows, variable, grid) for rows, variable in zip(drawn, simulation.variables)
-        ]
+        return [finish(rows, batch) for finish, rows in zip(finishers, drawn)]
 
     results = map(draw, batches) if is_serial else task.stream(draw, batches)
     for batch, drawn in zip(batches, results):
@@ -138,16 +141,6 @@ def draw_ensemble(
             for sink in variable_sinks:
                 sink(batch, values)
         del drawn, values
-
-
-def _finish(rows: np.ndarray, variable: Variable, grid: Grid) -> np.ndarray:
-    if variable.samples is not None and variable.cells is not None:
-        snapped = (variable.cells >= 0) & (variable.samples.error_variances == 0)
-        rows[:, variable.cells[snapped]] = variable.samples.values[snapped]
-    values = rows[:, : grid.size].reshape(-1, *grid.shape)
-    if grid.mask is not None:
-        np.copyto(values, np.float32("nan"), where=~grid.mask)
-    return values
 
 
 def fill_noise(

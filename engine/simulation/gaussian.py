@@ -12,12 +12,12 @@ from ..core.task import Task
 from ..fitting.pipeline import FittedField, fit_field, model_without_data
 from ..fitting.regression import Regression
 from ..kriging.neighborhoods import Neighborhood
+from ..kriging.true_values import TrueValues
 from ..models.covariance import CovarianceModel
 from .assumptions import Assumption, Assumptions, restore
 from .conditioning import Conditioner
 from .driver import Drawn, Simulation, Variable
 from .problem import Problem
-from .true_values import TrueValues
 from .variants import DrawnModels, Variants
 
 # Fills the cells of each row with the realization of that number: mean 0, the model's covariance.
@@ -52,6 +52,12 @@ class GaussianField:
                 "Give a point layer and a field. Or, to simulate without data, give a variogram "
                 "such as '1 spherical(100)'."
             )
+
+    def places(self) -> np.ndarray:
+        """On the globe, a generator fills these: the cells, and then the samples off them."""
+        grid, fitted = self._problem.grid, self.fitted
+        loose = [] if fitted is None else [fitted.placed.points[fitted.cells < 0]]
+        return np.vstack([grid.centers_in(grid.box), *loose])
 
     def simulation(
         self, generator_of: GeneratorOf, task: Task, honors_data: bool = False

@@ -94,7 +94,7 @@ def joint_simulation(problem: Problem, settings: Sequential, task: Task) -> Simu
 
     def draw(numbers: Sequence[int], task: Task) -> list[np.ndarray]:
         factors, cokriger, regression = variants.of(numbers[0], task)
-        assumed = [_assume(scores, regression, stream(seed, "model", each)) for each in numbers]
+        assumed = [_assume(problem, scores, regression, each) for each in numbers]
         misfits = np.array([residuals for _, residuals in assumed])
         add_errors(misfits, np.sqrt(data.errors), seed, numbers)
         fields = np.zeros((len(scores), len(numbers), grid.size), np.float32)
@@ -134,15 +134,18 @@ def _loadings(sills: np.ndarray) -> np.ndarray:
 
 
 def _assume(
-    scores: list[Scores], regression: Regression | None, generator: np.random.Generator
+    problem: Problem, scores: list[Scores], regression: Regression | None, number: int
 ) -> tuple[list[Assumption], np.ndarray]:
     """What one realization takes as true of each field, and the residuals of all data under it."""
-    transforms, means = (
-        [each.transform for each in scores],
-        np.array([each.mean for each in scores]),
-    )
+    generator = stream(problem.seed, "model", number)
+    means = np.array([each.mean for each in scores])
+    transforms = [each.transform for each in scores]
     if regression is not None:
         transforms = [each.drawn(generator) for each in transforms]
+    transforms = [
+        problem.transform_for(number, each, index) for index, each in enumerate(transforms)
+    ]
+    if regression is not None:
         values = np.concatenate([each.scores.values for each in transforms])
         means = regression.draw(values, None, generator)[0]
     return (

@@ -57,11 +57,14 @@ class Method:
     """A way to simulate, such as `Sgs`. `simulate` knows a method only by what it declares here.
 
     A setting that it does not take is warned of, or is an error if the method `refuses` it.
+    Outliers are restrained for one that `fits_samples`.
     """
 
     title = "This method"
     takes = frozenset[Takes]()
     refuses = frozenset({Takes.TREND, Takes.SEVERAL_FIELDS})
+    fits_samples = True
+    works_on_globe = False
 
     def grid_hint(self) -> GridHint:
         return GridHint()

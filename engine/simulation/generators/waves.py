@@ -61,10 +61,10 @@ def _spherical_law() -> tuple[np.ndarray, np.ndarray]:
     return np.maximum.accumulate(1 - 2 / np.pi * tail), 2 * x
 
 
-def add_waves(
-    structure: Structure, grid: Grid, generator: np.random.Generator, out: np.ndarray, task: Task
-) -> None:
-    """Add one structure's field to an array of the grid's shape.
+def draw_waves(
+    structure: Structure, generator: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Frequencies as columns, in radians a range; and their amplitudes and phases.
 
     Rare high frequencies make the texture between near cells. So they get more waves than their
     share, each weaker: the draws are cut into ever smaller strata, with one wave from each.
@@ -74,9 +74,16 @@ def add_waves(
     edges = np.arange(_WAVES + 1) + extra.astype(int)  # each stratum has at least one draw
     lengths = np.minimum(draws[generator.integers(edges[:-1], edges[1:])], 1e12)
     amplitudes = np.sqrt(2 * structure.sill * np.diff(edges) / _DRAWS).astype(np.float32)
-    steps = grid.lags(np.eye(3)) @ structure.metric.T
-    rates = steps @ (even_directions(_WAVES, generator).T * lengths) % (2 * np.pi)
-    phases = generator.uniform(0, 2 * np.pi, _WAVES)
+    frequencies = even_directions(_WAVES, generator).T * lengths
+    return frequencies, amplitudes, generator.uniform(0, 2 * np.pi, _WAVES)
+
+
+def add_waves(
+    structure: Structure, grid: Grid, generator: np.random.Generator, out: np.ndarray, task: Task
+) -> None:
+    """Add one structure's field to an array of the grid's shape."""
+    frequencies, amplitudes, phases = draw_waves(structure, generator)
+    rates = grid.lags(np.eye(3)) @ structure.metric.T @ frequencies % (2 * np.pi)
 
     def cosines_and_sines(angles: np.ndarray) -> np.ndarray:
         angles = (angles - 2 * np.pi * np.rint(angles / (2 * np.pi))).astype(np.float32)

@@ -16,14 +16,15 @@ from ...core.jit import compiled
 from ...core.samples import MOST_CLASSES, Samples, snap
 from ...core.streams import stream
 from ...core.task import Task, chunks
+from ...kriging.true_values import TrueValues
 from ...models.covariance import CovarianceModel
 from ..driver import Simulation, Variable
 from ..method import GridHint, Method
 from ..plans.lattice import SPIRAL_FACTOR
 from ..plans.paths import multigrid_levels
 from ..plans.search import NEVER, flat, nearest_earlier, spiral
+from ..plausible import as_exact
 from ..problem import Problem
-from ..true_values import TrueValues, as_exact
 
 _STRIP = 64  # places of the image that are compared in one vectorized pass
 _STRIPS_A_ROUND = 8
@@ -41,6 +42,7 @@ class DirectSampling(Settings, Method):
 
     title = "Direct sampling"
     takes = frozenset()
+    fits_samples = False
 
     image: np.ndarray
     categorical: bool | None = setting(p.CATEGORICAL)
@@ -75,14 +77,15 @@ class DirectSampling(Settings, Method):
                 samples = _as_classes(as_exact(samples, task), distinct, classes)
             area, box = grid.reaching(samples.points, _MARGIN)
             known = snap(samples, area, move=True)[1]
-            known, hard = known[known >= 0], samples.take(known >= 0)
+            is_hard = known >= 0
+            known, hard = known[is_hard], samples.take(is_hard)
             cells = snap(samples, grid, move=True)[1]
             task.info(
                 f"{len(known):,} of {len(samples):,} samples are hard data: one for each cell."
             )
         area.require_room(40 + 12 * self.neighbors)
         path, patterns = self._path(area, known, np.array(image.shape), problem.seed, task)
-        values_of = _hard_values(hard, image, problem.seed, task)
+        true_values = None if hard is None else _true_values(hard, image, problem.seed, task)
         settings = (np.array(image.shape), np.array(area.shape), self.threshold, self.scan_fraction)
         nodes_at_once = int(2e9 / (image.size * self.scan_fraction * self.neighbors))
 
@@ -90,7 +93,9 @@ class DirectSampling(Settings, Method):
             def simulate(number: int) -> np.ndarray:
                 generator = stream(problem.seed, "field", number)
                 field = np.zeros(area.size, np.float32)
-                field[known] = (values_of(number) - low) / span
+                if hard is not None and true_values is not None:
+                    measured = hard.values if classes else problem.values_for(number)[is_hard]
+                    field[known] = (true_values(measured, number) - low) / span
                 for part in chunks(len(path), nodes_at_once):
                     state = generator.integers(1, 1 << 62)
                     _sample(coded, path[part], patterns[part], settings, np.uint64(state), field)
@@ -146,18 +151,16 @@ class DirectSampling(Settings, Method):
         return path, np.concatenate([none, *task.map(search, chunks(len(path), 1 << 13))])
 
 
-def _hard_values(
-    samples: Samples | None, image: np.ndarray, seed: int, task: Task
-) -> Callable[[int], np.ndarray]:
-    """For each realization. The image's mean and variance say what a noisy sample may truly be."""
-    if samples is None or not samples.error_variances.any():
-        return lambda number: np.zeros(0) if samples is None else samples.values
+def _true_values(
+    samples: Samples, image: np.ndarray, seed: int, task: Task
+) -> Callable[[np.ndarray, int], np.ndarray]:
+    """From measured ones, for a realization, as the image's mean and variance allow."""
     mean, ends = np.nanmean(image), (np.nanmin(image), np.nanmax(image))
     true = TrueValues(samples, CovarianceModel((), float(np.nanvar(image))), seed, task)
-    return lambda number: np.where(
+    return lambda measured, number: np.where(
         samples.error_variances > 0,
-        np.clip(mean + true.draw(samples.values - mean, number), *ends),
-        samples.values,
+        np.clip(mean + true.draw(measured - mean, number), *ends),
+        measured,
     )
 
 

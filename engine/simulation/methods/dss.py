@@ -21,14 +21,15 @@ from ...core.streams import stream
 from ...core.task import Task
 from ...fitting.pipeline import fit_field
 from ...fitting.regression import Regression
+from ...kriging.true_values import TrueValues
 from ...kriging.whitening import Whitening
 from ...models.histograms import Histogram
 from ..driver import Drawn, Simulation, Variable, fill_noise
 from ..method import HISTOGRAM, Method, Takes
 from ..plans.plan import Plan
 from ..plans.sequence import Sequencer, Sequential
+from ..plausible import Plausible
 from ..problem import Problem
-from ..true_values import Plausible, TrueValues
 from ..variants import DrawnModels, Variants
 from .sgs import Sgs
 
@@ -99,10 +100,11 @@ class Dss(Sequential, Method):
 
             def simulate(row: int) -> None:
                 number, own = numbers[row], mean
+                measured = problem.values_for(number)
                 if regression is not None:
-                    (own,), _ = regression.draw(placed.values, None, stream(seed, "model", number))
+                    (own,), _ = regression.draw(measured, None, stream(seed, "model", number))
                     own = np.clip(own, *np.interp([-2, 2], _SCORES, quantiles))
-                values = np.clip(own + true_values.draw(placed.values - own, number), *local.ends)
+                values = np.clip(own + true_values.draw(measured - own, number), *local.ends)
                 field = np.r_[fields[row], values - own]
                 for _, each in sequencer.plans([number], task):
                     local.replay(each, field, own, task)

@@ -28,8 +28,8 @@ from ..conditioning import add_errors
 from ..driver import Simulation, Variable
 from ..generators.circulant import draw_periodic
 from ..method import GAUSSIAN, GridHint, Method, Takes
+from ..plausible import Plausible
 from ..problem import Problem
-from ..true_values import Plausible
 
 _KEPT_BYTES = 4e8  # of spectra and factors, for kernels that are drawn again
 

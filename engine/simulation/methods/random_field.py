@@ -12,14 +12,15 @@ import numpy as np
 from .... import parameters as p
 from ...core.arguments import Settings, documented, setting
 from ...core.errors import GeoSimError
+from ...core.globe import GlobeGrid
 from ...core.grid import Grid
 from ...core.streams import stream
-from ...core.task import Task, chunks
-from ...kriging.system import System
+from ...core.task import Task
 from ...models.covariance import CovarianceModel
 from ..driver import Simulation, fill_noise
-from ..gaussian import GaussianField, Generator
+from ..gaussian import GaussianField, Generator, GeneratorOf
 from ..generators.circulant import fft_generator
+from ..generators.scattered import lu_generator, spectral_generator
 from ..generators.turning_bands import TurningBands
 from ..generators.waves import add_waves
 from ..method import GAUSSIAN, Method
@@ -35,6 +36,7 @@ class RandomField(Settings, Method):
 
     title = "A Gaussian random field"
     takes = GAUSSIAN
+    works_on_globe = True
 
     method: str = setting(p.GENERATOR)
 
@@ -46,14 +48,27 @@ class RandomField(Settings, Method):
                 f"{grid.coarser_by(1.1 * grid.size / MOST_LU_CELLS)} Or choose the FFT method."
             )
         field = GaussianField(problem, task.part(0.5))
-        task.info(f"Method: {self.method}.")
-        generators = {"fft": fft_generator, "lu": _lu_generator}
-        generator_of = generators.get(self.method, self._sum_of_structures)
-        simulation = field.simulation(
-            lambda model, task: generator_of(model, grid, problem.seed, task), task.part(0.5)
-        )
+        simulation = field.simulation(self._generators(field, problem, task), task.part(0.5))
         simulation = replace(simulation, working_bytes=96 if self.method == "fft" else 24)
         return simulation.with_plans(9 * grid.size if self.method == "lu" else 0)
+
+    def _generators(self, field: GaussianField, problem: Problem, task: Task) -> GeneratorOf:
+        grid, seed, method = problem.grid, problem.seed, self.method
+        is_round = isinstance(grid, GlobeGrid)
+        if is_round and method not in ("lu", "spectral"):
+            task.warn(f"The method {method} needs a plane. On the globe, spectral takes its place.")
+            method = "spectral"
+        task.info(f"Method: {method}.")
+        if method == "lu":
+            points = field.places() if is_round else grid.centers_in(grid.box)
+            grid.require_room(9 * len(points) ** 2 / grid.size, "The other methods need far less.")
+            return lambda model, task: lu_generator(model, points, seed, task)
+        if is_round:
+            grid.require_room(150)
+            places = field.places()
+            return lambda model, task: spectral_generator(model, places, seed)
+        generator_of = fft_generator if method == "fft" else self._sum_of_structures
+        return lambda model, task: generator_of(model, grid, seed, task)
 
     def _sum_of_structures(
         self, model: CovarianceModel, grid: Grid, seed: int, task: Task
@@ -79,20 +94,3 @@ class RandomField(Settings, Method):
             task.map(draw, range(len(numbers)))
 
         return generate
-
-
-def _lu_generator(model: CovarianceModel, grid: Grid, seed: int, task: Task) -> Generator:
-    """The Cholesky factor of the covariance of all cells, times noise (Davis 1987)."""
-    grid.require_room(9 * grid.size, "The FFT method needs far less.")
-    rounding = np.full(grid.size, 1e-10 * model.sill)  # or a smooth model's matrix may not factor
-    factor = System(model, grid.centers_in(grid.box), rounding, task).matrix
-    for rows in chunks(grid.size, 256):
-        factor[rows] = np.triu(factor[rows], rows.start)
-
-    def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
-        cells = fields[:, : grid.size]
-        fill_noise(cells, seed, "field", numbers, task)
-        cells[:] = cells.astype(float) @ factor
-        task.advance(1)
-
-    return generate

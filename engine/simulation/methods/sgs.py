@@ -10,11 +10,13 @@ import numpy as np
 
 from .... import parameters as p
 from ...core.arguments import documented, setting
+from ...core.globe import GlobeGrid
 from ...core.grid import Grid
 from ...core.task import Task
 from ...models.covariance import CovarianceModel
 from ..driver import Simulation, fill_noise
 from ..gaussian import GaussianField, Generator
+from ..generators.scattered import sequential_generators
 from ..method import GAUSSIAN, Method
 from ..plans.sequence import Sequencer, Sequential
 from ..problem import Problem
@@ -30,11 +32,14 @@ class Sgs(Sequential, Method):
 
     title = "SGS"
     takes = GAUSSIAN
+    works_on_globe = True
 
     conditioning: str = setting(p.CONDITIONING)
 
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         field, grid = GaussianField(problem, task.part(0.4)), problem.grid
+        if isinstance(grid, GlobeGrid):
+            return self._on_globe(field, problem, task.part(0.6))
         samples = None
         if field.fitted is not None:
             placed, cells = field.fitted.placed, field.fitted.cells
@@ -58,6 +63,17 @@ class Sgs(Sequential, Method):
 
         simulation = field.simulation(generator_of, task.part(0.6), samples is not None)
         return simulation.with_plans(self.plan_bytes(grid, 1, slots - grid.size))
+
+    def _on_globe(self, field: GaussianField, problem: Problem, task: Task) -> Simulation:
+        task.info("On the globe, one path runs from coarse to fine, and kriging conditions it.")
+        if self not in (Sgs(self.neighbors), Sgs(self.neighbors, conditioning="kriging")):
+            task.warn("Not used: the globe takes no other path, groups or conditioning.")
+        plan_bytes = 16 * self.neighbors + 50
+        problem.grid.require_room(2 * plan_bytes)
+        generator_of = sequential_generators(
+            field.places(), field.model, self.neighbors, problem.seed, task.part(0.3)
+        )
+        return field.simulation(generator_of, task.part(0.7)).with_plans(plan_bytes)
 
     def _conditioning_for(self, count: int, grid: Grid) -> str:
         if self.conditioning != "auto":

@@ -24,8 +24,8 @@ from ..indicator_models import IndicatorModels
 from ..method import HISTOGRAM, Method, Takes
 from ..plans.indicator_replay import IndicatorDraw
 from ..plans.sequence import Sequencer, Sequential
+from ..plausible import Plausible, as_exact
 from ..problem import Problem
-from ..true_values import Plausible, as_exact
 from ..variants import Variants
 
 _FEWEST_TO_STEER = 30
@@ -97,7 +97,8 @@ class Sis(Sequential, Method):
 
             if intervals is None or plausible is None:
                 return draw_codes(known)
-            histogram, values = intervals.histogram, plausible.draw(number)
+            histogram = intervals.histogram
+            values = plausible.draw(number, problem.values_for(number))
             quantiles = (
                 histogram.with_tails(generator) if problem.draws_model else histogram.quantiles
             )

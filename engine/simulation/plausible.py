@@ -1,4 +1,4 @@
-"""What may be true at samples with measurement errors, for methods that need exact data."""
+"""Samples with measurement errors, for methods that need exact data."""
 
 from __future__ import annotations
 
@@ -7,41 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.samples import Samples
-from ..core.streams import stream
 from ..core.task import Task
 from ..fitting.likelihood import variance_without_errors
 from ..fitting.pipeline import Layout, Scores
 from ..fitting.selection import FEWEST_SAMPLES, choose_variogram
-from ..kriging.system import System
+from ..kriging.true_values import TrueValues
 from ..models.covariance import CovarianceModel
 from ..models.transforms import Distribution
-
-_MOST_TOGETHER, _PATCH = 1500, 64  # more samples than the first are taken in patches of the second
-
-
-class TrueValues:
-    """The normal distribution of a field of mean 0 at the samples, given what was measured."""
-
-    def __init__(self, samples: Samples, model: CovarianceModel, seed: int, task: Task) -> None:
-        self._seed, self._patches = seed, []
-        errors, most = samples.error_variances, _PATCH if len(samples) > _MOST_TOGETHER else np.inf
-        scaled = model.scaled(samples.points - samples.points[0])
-        for patch in _patches(scaled, np.arange(len(samples)), most) if errors.any() else ():
-            is_noisy = errors[patch] > 0
-            if is_noisy.any():
-                system = System(model, samples.points[patch], errors[patch], task)
-                own = np.diag(errors[patch])[is_noisy]
-                gains = system.solve(own)  # from the measured values to their likeliest errors
-                variances, axes = np.linalg.eigh(own[:, is_noisy] - gains @ own.T)
-                root = axes * np.sqrt(np.maximum(variances, 0)) @ axes.T
-                self._patches.append((patch, patch[is_noisy], gains, root))
-
-    def draw(self, measured: np.ndarray, number: int) -> np.ndarray:
-        """The values for one realization. Exact samples keep theirs."""
-        values, generator = measured.copy(), stream(self._seed, "errors", number)
-        for patch, noisy, gains, root in self._patches:
-            values[noisy] += root @ generator.standard_normal(len(noisy)) - gains @ measured[patch]
-        return values
 
 
 class Plausible:
@@ -67,13 +39,13 @@ class Plausible:
         model = Layout().stable(model, residuals, task)
         self._residuals, self._ends = residuals.values, _ends(self.measured, bounds)
         self._true_values = TrueValues(residuals, model, seed, task)
-        self.scores = scores.with_exact(self.draw(0))
+        self.scores = scores.with_exact(self.draw(0, self.measured.values))
 
-    def draw(self, number: int) -> np.ndarray:
-        measured = self.measured.values
+    def draw(self, number: int, measured: np.ndarray) -> np.ndarray:
         if self._true_values is None:
             return measured
-        values = measured + (self._true_values.draw(self._residuals, number) - self._residuals)
+        residuals = self._residuals + (measured - self.measured.values)
+        values = measured + (self._true_values.draw(residuals, number) - residuals)
         return np.where(self.measured.error_variances > 0, np.clip(values, *self._ends), measured)
 
 
@@ -92,11 +64,3 @@ def as_exact(classes: Samples, task: Task) -> Samples:
     if classes.error_variances.any():
         task.warn("Not used: classes take no measurement errors.")
     return replace(classes, errors=None)
-
-
-def _patches(points: np.ndarray, chosen: np.ndarray, most: float) -> list[np.ndarray]:
-    if len(chosen) <= most:
-        return [chosen]
-    along = points[chosen, np.argmax(np.ptp(points[chosen], axis=0))]
-    halves = np.array_split(chosen[np.argsort(along, kind="stable")], 2)
-    return [patch for half in halves for patch in _patches(points, half, most)]

@@ -1,0 +1,71 @@
+"""Giving outliers back what was taken off them, over the ground that each stands for."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..core.task import Task, chunks
+from ..models.covariance import CovarianceModel
+from .targets import Targets
+
+_NEIGHBORS = 6
+_REACH = 1.5  # times the distance to the last of those, so that in a gap an outlier fades too
+
+
+class Excess:
+    """Shepard's interpolation of the `amounts` at all samples, most of which are 0.
+
+    It passes through every sample and, unlike kriging, never swings beyond them. A place's `share`
+    is read as the chance that the outlier nearby extends to it.
+    """
+
+    def __init__(
+        self, points: np.ndarray, amounts: np.ndarray, model: CovarianceModel | None
+    ) -> None:
+        self._origin, self._amounts = points[0], amounts
+        self._metric = np.eye(3) if model is None else model.metric
+        scaled, is_outlier = self._scaled(points), amounts != 0
+        self._samples = cKDTree(scaled, balanced_tree=False)
+        self._outliers = cKDTree(scaled[is_outlier])
+        others = cKDTree(scaled[~is_outlier], balanced_tree=False)
+        gaps = others.query(scaled[is_outlier], [min(_NEIGHBORS, others.n)])[0][:, 0]
+        self._reaches = np.full(len(points), 1e-100)
+        self._reaches[is_outlier] = _REACH * gaps
+
+    def _scaled(self, points: np.ndarray) -> np.ndarray:
+        return (points - self._origin) @ self._metric.T
+
+    def at(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The points that outliers reach; and for each its share, their excess, and the nearest."""
+        scaled, count = self._scaled(points), min(_NEIGHBORS + 1, self._samples.n)
+        gaps, nearest = self._outliers.query(scaled, distance_upper_bound=self._reaches.max())
+        near = np.flatnonzero(np.isfinite(gaps))
+        distances, neighbors = self._samples.query(scaled[near], count)
+        distances = np.maximum(distances, 1e-12 * distances[:, -1:])
+        weights = (1 / distances - (1 - 1e-6) / distances[:, -1:]) ** 2
+        fades = np.maximum(1 - (distances / self._reaches[neighbors]) ** 2, 0) ** 2
+        weights *= fades * (self._amounts[neighbors] != 0) / weights.sum(axis=1, keepdims=True)
+        shares = weights.sum(axis=1)
+        amounts = np.sum(weights * self._amounts[neighbors], axis=1) / np.maximum(shares, 1e-300)
+        return near, shares, amounts, nearest[near]
+
+    def _moments(self, points: np.ndarray) -> np.ndarray:
+        near, shares, amounts, _ = self.at(points)
+        moments = np.zeros((len(points), 2))
+        moments[near] = np.column_stack([shares * amounts, shares * (1 - shares) * amounts**2])
+        return moments
+
+    def add_to(
+        self, targets: Targets, mean: np.ndarray, variance: np.ndarray | None, task: Task
+    ) -> None:
+        """In place. For means over areas, the variance is an upper bound."""
+
+        def add(part: slice) -> None:
+            numbers = np.arange(part.start, part.stop)
+            moments = targets.take(numbers).mean_of(self._moments, 2)
+            mean.reshape(-1)[part] += moments[:, 0]
+            if variance is not None:
+                variance.reshape(-1)[part] += np.maximum(moments[:, 1], 0)
+
+        task.map(add, chunks(mean.size, 1 << 15))
