@@ -54,6 +54,8 @@ FAMILIES = {
     ("matern", 1.0): 0.17,
     ("matern", 2.5): 0.08,
 }
+# Where the first smoothness leads, the second is tried too. Only all samples together can judge it.
+SMOOTHER, SMOOTHEST = (2.5, 5.0), 0.01
 PURE_NUGGET = 0.05
 ANISOTROPIC, LAYERED = 0.25, 0.9  # in 2-D, and in 3-D
 DIPPING = 0.25

@@ -28,8 +28,7 @@ def finish(
     if variance is not None and allowed is not None:
         scores.to_data_units(mean, variance, allowed, task)
     if field.placed.excess is not None:
-        excess = Excess(field.placed.points, field.placed.excess, field.model)
-        excess.add_to(targets, mean, allowed, task.part(0))
+        Excess(field.placed, field.model).add_to(targets, mean, allowed, task.part(0))
     if clipped := np.count_nonzero((mean < lowest) | (mean > highest)):
         task.info(f"{clipped:,} {what} passed the minimum or maximum, and were set to it.")
         np.clip(mean, lowest, highest, out=mean)

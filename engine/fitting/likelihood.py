@@ -13,13 +13,14 @@ from ..core.samples import Samples
 from ..core.task import Task
 from ..kriging.trend import Basis
 from ..kriging.whitening import Whitening
-from ..models.covariance import CovarianceModel
+from ..models.covariance import CovarianceModel, Structure
 from .candidates import PRIORS, RISE, SILL_STDDEV, Candidate, Span
 
 _MOST_KRIGED = 1500  # samples: enough for a variogram's few numbers
 _MOST_TRIALS = 400  # about; for progress only
 _MOST_STEPS, _LONGEST_STEP = 25, 1.5
 _NUDGE = 1e-4  # of a parameter, to find slopes
+_WILD = 4.0  # standard deviations. A larger error counts by its logarithm, so it cannot steer.
 _SETTLED = 0.01  # a gain of log-probability
 
 
@@ -73,7 +74,12 @@ class Likelihood:
         self.span, self._variance = Span.of(residuals), variance_without_errors(residuals)
         self._rows = np.vstack([basis.at_samples.T, residuals.values])
         metric = np.diag([1, 1, 1 / self.span.flatness if residuals.is_3d else 1])
-        self._whitening = Whitening(residuals, metric, task.part(0.1), _MOST_KRIGED)
+        self._whitening = Whitening(residuals, metric, task.part(0.1), _MOST_KRIGED, for_map=True)
+        self._gap, self._largest_nugget, path = 0.0, math.inf, self._whitening.path
+        if path is not None and path.tracks is not None:
+            task.info("The samples lie on tracks, so models are judged mostly across them.")
+            self._gap = path.tracks.gap
+            self._largest_nugget = path.tracks.largest_nugget(residuals.values[path.order])
         # Measurement errors do not scale with the sill, which then has no closed form.
         self.own_names = ("sill",) if residuals.error_variances.any() else ()
 
@@ -84,6 +90,17 @@ class Likelihood:
         Real fields differ from place to place, so a cluster tells less than its number suggests.
         """
         return self.samples.worth / len(self.samples)
+
+    @property
+    def is_exact(self) -> bool:
+        return self._whitening.path is None
+
+    def with_detail(self, model: CovarianceModel) -> CovarianceModel:
+        """Across tracks, all that varies within a gap passes for nugget. Along them it shows."""
+        if model.nugget <= 1.2 * self._largest_nugget:
+            return model
+        detail = Structure("spherical", model.nugget - self._largest_nugget, self._gap)
+        return CovarianceModel((detail, *model.structures), self._largest_nugget)
 
     def realigned(self, model: CovarianceModel) -> Likelihood:
         """Where samples are predicted from neighbors, those are now the nearest under a model."""
@@ -104,12 +121,12 @@ class Likelihood:
         errors = data - terms @ np.linalg.solve(products, terms.T @ data)
         freedom, surprises, factor = len(errors) - len(products), (vector - means) / stddevs, 1.0
         if sill is None and not self.own_names:
-            factor = max(errors @ errors, 1e-30) / freedom
+            factor = _typical_square(errors, freedom)
             surprises = np.r_[surprises, math.log(factor) / SILL_STDDEV]
         # In units of the data's variance, so that the search is the same in any unit.
         log_variances = np.log(variances * (factor / self._variance))
         log_terms = np.linalg.slogdet(products * (self._variance / factor))[1]
-        errors /= math.sqrt(factor)
+        errors = _tamed(errors / math.sqrt(factor))
         loss = (log_variances.sum() + log_terms + errors @ errors + surprises @ surprises) / 2
         return Trial(
             vector, model.with_sill(scale * factor), float(loss), errors, log_variances, surprises
@@ -143,6 +160,24 @@ class Likelihood:
             if gain < _SETTLED:
                 break
         return Fit(candidate, best, curvature, self)
+
+
+def _tamed(errors: np.ndarray) -> np.ndarray:
+    sizes = np.maximum(np.abs(errors) / _WILD, 1)
+    return errors.clip(-_WILD, _WILD) * np.sqrt(1 + 2 * np.log(sizes))
+
+
+def _typical_square(errors: np.ndarray, freedom: int) -> float:
+    """The variance under which these errors, once tamed, are likeliest."""
+    squares = errors**2
+    variance = max(float(squares.sum()), 1e-30) / freedom
+    for _ in range(_MOST_STEPS):
+        is_wild = squares > _WILD**2 * variance
+        room = freedom - _WILD**2 * np.count_nonzero(is_wild)
+        before, variance = variance, float(squares[~is_wild].sum()) / max(room, 1)
+        if not 0.05 * before < variance < before:  # settled, or next to all errors are 0
+            return before
+    return variance
 
 
 def _loss(trial: Trial) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import softmax
@@ -11,7 +12,7 @@ from scipy.special import softmax
 from ..core.task import Task
 from ..models.covariance import CovarianceModel
 from .anisotropy import with_anisotropy
-from .candidates import FAMILIES, NESTED, PURE_NUGGET, Candidate
+from .candidates import FAMILIES, NESTED, PURE_NUGGET, SMOOTHER, SMOOTHEST, Candidate
 from .likelihood import Fit, Likelihood, Trial, likeliest_structured, probabilities
 
 _FEWEST_FOR_NESTING = 60
@@ -47,6 +48,10 @@ class Posterior:
         ]
         starts = [{"range": each} for each in _FIRST_RANGES]
         fits = task.map(lambda candidate: likelihood.fit(candidate, *starts), plain)
+        smooth = likeliest_structured(fits)
+        if family is None and smooth.candidate.shape == SMOOTHER[0] and likelihood.is_exact:
+            smoother = replace(smooth.candidate, shape=SMOOTHER[1], probability=SMOOTHEST)
+            fits.append(likelihood.fit(smoother, smooth.values))
         fits.append(likelihood.fit(Candidate(None, math.nan, PURE_NUGGET, own), {}))
         if anisotropy:
             fits = fits + with_anisotropy(fits, task)
@@ -64,7 +69,7 @@ class Posterior:
         fit = self._fits[int(np.argmax(self._probabilities))]
         if sill is not None:
             fit = fit.likelihood.fit(fit.candidate, fit.values, sill=sill)
-        return fit.best.model
+        return fit.likelihood.with_detail(fit.best.model)
 
     def draw(self, count: int, generator: np.random.Generator) -> list[CovarianceModel]:
         """Models that together stand for all: one from each of `count` even strata, shuffled."""
@@ -93,7 +98,7 @@ class Posterior:
             for normal in sorted(np.vstack([half, -half])[:count], key=list):
                 trial = likelihood.trial(candidate, best.vector + root @ normal)
                 rarity = normal @ normal / 2 + len(root) * math.log(_WIDENING)
-                models.append(trial.model)
+                models.append(likelihood.with_detail(trial.model))
                 logs.append(loss(best) - loss(trial) + rarity)
         # A cap keeps one lucky draw from standing for all.
         weights = softmax(logs)

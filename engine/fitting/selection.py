@@ -81,7 +81,7 @@ def choose_variogram(
     # The likelihood only settles what the lags of all directions cannot: family and anisotropy.
     shape = Structure(family or "spherical", 1, 1)
     if family is None or fitting.anisotropy:
-        shape = next(iter(weigh_all().best().structures), shape)
+        shape = next(reversed(weigh_all().best().structures), shape)
     model = fit_curve(residuals, shape, fitting.lags, task.part(0))
     return Selection(rounded(model if sill is None else model.with_sill(sill)), None)
 

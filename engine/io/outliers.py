@@ -8,23 +8,33 @@ import numpy as np
 
 from ..core.samples import Samples
 from ..core.task import Task
+from ..fitting.twins import clashes_of
 from ..models.outliers import excess_of
 
 _MOST_NAMED = 5
+_AMONG_LOGARITHMS = 4.0  # standard deviations
 
 
 @dataclass(frozen=True, eq=False)
 class Outliers:
-    """All `samples` of a field, and the `excess` of each, which is 0 but for its outliers."""
+    """All `samples` of a field, and the `excess` of each, which is 0 but for its outliers.
+
+    `clashes` are the part of it that comes from contradicting a twin.
+    """
 
     samples: Samples
     excess: np.ndarray
+    clashes: np.ndarray
     are_removed: bool
 
     @classmethod
     def among(cls, samples: Samples, treatment: str, task: Task) -> Outliers:
-        excess = np.zeros(len(samples)) if samples.classes else excess_of(samples, task)
-        outliers = cls(samples, excess, treatment == "remove")
+        excess = clashes = np.zeros(len(samples))
+        if samples.classes is None:
+            spikes = excess_of(samples, task)
+            clashes = clashes_of(samples.with_values(samples.values - spikes), task)
+            excess = spikes + clashes
+        outliers = cls(samples, excess, clashes, treatment == "remove")
         if excess.any():
             task.warn(outliers._describe())
         elif outliers.are_removed:
@@ -57,14 +67,14 @@ class Outliers:
             advice = "They were removed, as asked. If they are real, totals come out wrong."
         return (
             f"'{samples.name}' has outliers: {len(worst):,} of its {len(samples):,} values "
-            f"{'lies' if len(worst) == 1 else 'lie'} far from all those nearby: {listing}. {advice}"
+            f"{'lies' if len(worst) == 1 else 'lie'} far from those nearby: {listing}. {advice}"
         )
 
-    def restrained(self, is_linear: bool, is_fitted: bool, task: Task) -> Samples:
+    def restrained(self, is_fitted: bool, task: Task) -> Samples:
         """The samples that are kept, with their excess set aside, unless the variogram is given.
 
-        A method that is not linear in the values copes with a long tail. It is spared only what
-        also stands out among their logarithms.
+        To cap the long tail of a skewed field would bias its totals. So only those are restrained
+        that stand out among the logarithms too.
         """
         samples, excess = self.samples, self.excess
         if self.are_removed or not excess.any():
@@ -72,10 +82,12 @@ class Outliers:
         if not is_fitted:
             task.info("Under a given variogram, outliers count in full, as far as it reaches.")
             return samples
-        if not is_linear and (values := samples.values).min() >= 0:
+        if (values := samples.values).min() >= 0:
             shift = 0 if values.min() > 0 else np.quantile(values[values > 0], 0.1)
             logarithms = replace(samples, values=np.log(values + shift), errors=None)
-            excess = excess * (excess_of(logarithms, task) != 0)
+            excess = excess * (
+                (excess_of(logarithms, task, _AMONG_LOGARITHMS) != 0) | (self.clashes != 0)
+            )
         if not excess.any():
             return samples
         task.info(

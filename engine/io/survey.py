@@ -43,8 +43,8 @@ class Survey:
     def crs(self) -> str | None:
         return self.rows.crs
 
-    def restrained(self, is_linear: bool, is_fitted: bool, task: Task) -> Survey:
-        fields = tuple(each.restrained(is_linear, is_fitted, task) for each in self.outliers)
+    def restrained(self, is_fitted: bool, task: Task) -> Survey:
+        fields = tuple(each.restrained(is_fitted, task) for each in self.outliers)
         return replace(self, fields=fields)
 
     def only_field(self, task: Task) -> Samples:

@@ -47,8 +47,7 @@ def cross_validate(
     with running(task) as task:
         trend = trend_for(method, trend, task)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        is_linear = distribution.transform == "none"
-        samples = survey.restrained(is_linear, not variogram, task).only_field(task)
+        samples = survey.restrained(not variogram, task).only_field(task)
         rasters = RasterReader(survey.crs, bounds_of(samples.on_map), samples.globe)
         trend = rasters.trend(trend)
         with outputs_of(report, survey.path, *rasters.paths) as outputs:

@@ -39,7 +39,7 @@ def fit_kernels(
         seed = choose_seed(seed, task)
         site = locate(points, area, task)
         site.require_plane("Fitting kernels")
-        survey = site.required_survey().restrained(distribution.transform == "none", True, task)
+        survey = site.required_survey().restrained(True, task)
         with outputs_of(report, *site.sources) as outputs:
             staged = outputs.staging.stage(output) if output else None
             samples = survey.only_field(task)

@@ -89,7 +89,7 @@ def fit_variogram(
             task.warn("Not used: a variogram does not depend on a known mean or a prior.")
             distribution = replace(distribution, mean=None)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        samples = survey.restrained(distribution.transform == "none", True, task).only_field(task)
+        samples = survey.restrained(True, task).only_field(task)
         rasters = RasterReader(survey.crs, bounds_of(samples.on_map), samples.globe)
         trend = rasters.trend(trend)
         with outputs_of(report, survey.path, *rasters.paths) as outputs:

@@ -125,7 +125,7 @@ def krige(
                 for kind, path in wanted.items()
                 if path
             }
-            samples = survey.restrained(not is_transformed, not variogram, task).only_field(task)
+            samples = survey.restrained(not variogram, task).only_field(task)
             field = fit_for_kriging(
                 samples, method, trend, distribution, variogram, task.part(0.1), site.cells
             )

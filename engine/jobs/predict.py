@@ -78,8 +78,7 @@ def predict(
         trend = trend_for(method, trend, task)
         neighborhood.warn_of_unused(task)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        is_linear = distribution.transform == "none"
-        samples = survey.restrained(is_linear, not variogram, task).only_field(task)
+        samples = survey.restrained(not variogram, task).only_field(task)
         layer = read_targets(targets, target_field, target_z_field, survey, task)
         _require_usable(layer, samples, distribution)
         if layer.are_means and neighborhood.kind == "moving":

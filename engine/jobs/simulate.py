@@ -74,10 +74,9 @@ def simulate(
         grid, points = site.grid, None if site.survey is None else site.survey.points
         if not method.works_on_globe:
             site.require_plane(method.title)
-        fields, is_transformed = site.fields, Takes.TRANSFORM in method.takes
+        fields = site.fields
         if site.survey is not None and method.fits_samples:
-            is_linear = is_transformed and distribution.transform == "none"
-            fields = site.survey.restrained(is_linear, not variogram, task).fields
+            fields = site.survey.restrained(not variogram, task).fields
         problem = Problem(
             site.cells,
             fields,
@@ -95,7 +94,7 @@ def simulate(
         with outputs_of(report, *site.sources, *rasters.paths) as files:
             moments = {"mean": output_mean, "stddev": output_stddev}
             outputs = EnsembleOutputs(problem, files, output, moments, options)
-            problem = problem.with_limits_drawn(is_transformed, task.part(0))
+            problem = problem.with_limits_drawn(Takes.TRANSFORM in method.takes, task.part(0))
             simulation = method.prepare(problem, task.part(0.2))
             if problem.fields:
                 task.info(simulation.describe_uncertainty(problem))

@@ -5,33 +5,36 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..core.samples import Samples
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
 from .targets import Targets
 
 _NEIGHBORS = 6
-_REACH = 1.5  # times the distance to the last of those, so that in a gap an outlier fades too
+# Times the distances to the first and the last of those. An outlier hardly extends where a sample
+# right beside it says otherwise, and it fades in a gap of the survey too.
+_REACHES = np.array([20, 1.5])
 
 
 class Excess:
-    """Shepard's interpolation of the `amounts` at all samples, most of which are 0.
+    """Shepard's interpolation of the excess of all samples, which is 0 for most.
 
     It passes through every sample and, unlike kriging, never swings beyond them. A place's `share`
     is read as the chance that the outlier nearby extends to it.
     """
 
-    def __init__(
-        self, points: np.ndarray, amounts: np.ndarray, model: CovarianceModel | None
-    ) -> None:
+    def __init__(self, placed: Samples, model: CovarianceModel | None) -> None:
+        points, amounts = placed.points, np.asarray(placed.excess)
         self._origin, self._amounts = points[0], amounts
-        self._metric = np.eye(3) if model is None else model.metric
+        # In beds an outlier keeps to its own. On a map, a stretch would smear it into a stripe.
+        self._metric = model.metric if model is not None and placed.is_3d else np.eye(3)
         scaled, is_outlier = self._scaled(points), amounts != 0
         self._samples = cKDTree(scaled, balanced_tree=False)
         self._outliers = cKDTree(scaled[is_outlier])
         others = cKDTree(scaled[~is_outlier], balanced_tree=False)
-        gaps = others.query(scaled[is_outlier], [min(_NEIGHBORS, others.n)])[0][:, 0]
+        gaps = others.query(scaled[is_outlier], [1, min(_NEIGHBORS, others.n)])[0]
         self._reaches = np.full(len(points), 1e-100)
-        self._reaches[is_outlier] = _REACH * gaps
+        self._reaches[is_outlier] = np.min(_REACHES * gaps, axis=1)
 
     def _scaled(self, points: np.ndarray) -> np.ndarray:
         return (points - self._origin) @ self._metric.T

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
@@ -10,6 +12,9 @@ from ..core.samples import Samples
 from ..core.task import Task, chunks
 from .small_systems import SMALLEST_VARIANCE, conditionals, systems_at_once
 from .system import Covariance
+from .tracks import Tracks
+
+_MOST_ACROSS, _ACROSS_FOR_ONE_ALONG = 2000, 10
 
 
 def coarse_first(scaled: np.ndarray, task: Task) -> np.ndarray:
@@ -61,38 +66,64 @@ def earlier_neighbors(
     return found
 
 
+class Path(NamedTuple):
+    """The samples in `order` from coarse to fine, and the places in it of those that are kriged.
+
+    The `targets` are kriged from earlier samples, and those `across` from other `tracks`.
+    """
+
+    order: np.ndarray
+    targets: np.ndarray
+    tracks: Tracks | None = None
+    across: np.ndarray = np.zeros(0, int)
+
+    @classmethod
+    def through(cls, samples: Samples, metric: np.ndarray, most: int | None, task: Task) -> Path:
+        """`most` limits those that are kriged, and keeps the early ones, which see far."""
+        order = coarse_first((samples.points - samples.points[0]) @ metric.T, task)
+        return cls(order, _spread(len(samples), most or len(samples)))
+
+    def between_tracks(self, samples: Samples) -> Path:
+        """If there are tracks, a path that mostly tests what a map must do: bridge the gaps."""
+        tracks = Tracks.among(samples.points[self.order] - samples.points[0])
+        if tracks is None:
+            return self
+        most, total = len(self.targets), len(samples)
+        coarse = _spread(tracks.coarse, most // 3)
+        across = np.arange(min(tracks.coarse, _MOST_ACROSS))
+        fine = np.linspace(tracks.coarse, total - 1, max(len(across) // _ACROSS_FOR_ONE_ALONG, 50))
+        return Path(self.order, np.unique(np.r_[coarse, fine.astype(int)]), tracks, across)
+
+
+def _spread(total: int, most: int) -> np.ndarray:
+    if total <= most:
+        return np.arange(total)
+    later = np.geomspace(most // 3, total - 1, most - most // 3).astype(int)
+    return np.unique(np.r_[: most // 3, later])
+
+
 class Whitener:
     """Turns columns of values into independent standard normal numbers, if the model is right.
 
-    The samples run from coarse to fine. `most` limits those that are kriged, and keeps the early
-    ones, which see far. Whiteners with one `order` krige the same samples, so their likelihoods
-    can be compared.
+    Whiteners on one `path` krige the same samples, so their likelihoods can be compared.
     """
 
     def __init__(
-        self,
-        samples: Samples,
-        metric: np.ndarray,
-        count: int,
-        task: Task,
-        most: int | None = None,
-        order: np.ndarray | None = None,
+        self, samples: Samples, metric: np.ndarray, count: int, task: Task, path: Path | None = None
     ) -> None:
-        total = len(samples)
-        scaled = (samples.points - samples.points[0]) @ metric.T
-        self.order = order = coarse_first(scaled, task.part(0.3)) if order is None else order
-        targets = np.arange(total)
-        if most is not None and total > most:
-            spread = np.geomspace(most // 3, total - 1, most - most // 3).astype(int)
-            targets = np.unique(np.r_[: most // 3, spread])
-        systems = np.column_stack(
-            [earlier_neighbors(scaled[order], count, task.part(0.7), targets), targets]
-        )
+        order, targets, tracks, across = path or Path.through(samples, metric, None, task.part(0.3))
+        scaled = (samples.points[order] - samples.points[0]) @ metric.T
+        neighbors = earlier_neighbors(scaled, count, task.part(0.7), targets)
+        if tracks is not None:
+            is_coarse = targets < tracks.coarse
+            neighbors[is_coarse] = tracks.off_track(targets[is_coarse], neighbors[is_coarse])
+            neighbors = np.vstack([neighbors, tracks.across(across, metric, count)])
+        systems = np.column_stack([neighbors, np.r_[targets, across]])
         self._present = systems >= 0
         self._systems = order[systems]
         self._samples = samples
         self._errors = samples.error_variances
-        self._parts = chunks(len(targets), systems_at_once(count))
+        self._parts = chunks(len(systems), systems_at_once(count))
 
     def matrix(self, model: Covariance, task: Task) -> tuple[sparse.csr_matrix, np.ndarray]:
         """The whitening matrix W, with W'W near the inverse covariance; and each row's variance."""

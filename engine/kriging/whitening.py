@@ -11,7 +11,7 @@ from ..core.samples import Samples
 from ..core.task import Task
 from ..models.covariance import CovarianceModel
 from .system import System
-from .vecchia import Whitener
+from .vecchia import Path, Whitener
 
 _MOST_DENSE = 400  # up to this many samples, one dense system is as quick, and exact
 _NEIGHBORS = 30
@@ -23,28 +23,36 @@ Whiten = Callable[[np.ndarray], np.ndarray]  # from rows of values at the sample
 class Whitening:
     """Each sample is kriged from those before it: from all, or from the nearest by `metric`.
 
-    Of very many, only `most` are kriged.
+    Of very many, only `most` are kriged. To judge a model `for_map`, samples on tracks are mostly
+    kriged from other tracks; their errors then are not independent.
     """
 
     def __init__(
-        self, samples: Samples, metric: np.ndarray, task: Task, most: int = _MOST_FOR_A_MEAN
+        self,
+        samples: Samples,
+        metric: np.ndarray,
+        task: Task,
+        most: int = _MOST_FOR_A_MEAN,
+        for_map: bool = False,
     ) -> None:
-        self._samples, self._most = samples, most
-        self.is_exact = len(samples) <= _MOST_DENSE
-        if not self.is_exact:
-            self._whitener = Whitener(samples, metric, _NEIGHBORS, task, most)
+        self._samples = samples
+        self.path: Path | None = None
+        if len(samples) > _MOST_DENSE:
+            self.path = Path.through(samples, metric, most, task.part(0.3))
+            if for_map and not samples.is_3d:
+                self.path = self.path.between_tracks(samples)
+            self._whitener = Whitener(samples, metric, _NEIGHBORS, task, self.path)
 
     def realigned(self, metric: np.ndarray, task: Task) -> Whitening:
         """The same samples in the same order, each from its nearest by another metric."""
         other = copy.copy(self)
-        if not self.is_exact:
-            order = self._whitener.order
-            other._whitener = Whitener(self._samples, metric, _NEIGHBORS, task, self._most, order)
+        if self.path is not None:
+            other._whitener = Whitener(self._samples, metric, _NEIGHBORS, task, self.path)
         return other
 
     def under(self, model: CovarianceModel, task: Task) -> tuple[Whiten, np.ndarray]:
         """What gives the errors over their standard deviations; and their variances."""
-        if self.is_exact:
+        if self.path is None:
             system = System(model, self._samples.points, self._samples.error_variances, task)
             task.advance(1)
             return system.whiten, system.matrix.diagonal() ** 2

@@ -15,11 +15,11 @@ _MOST_PROBED = 20_000
 _FROM_NEIGHBORS, _IN_THE_SURVEY, _ALLOWED = 8.0, 3.0, 3.0
 
 
-def excess_of(samples: Samples, task: Task) -> np.ndarray:
+def excess_of(samples: Samples, task: Task, far: float = _FROM_NEIGHBORS) -> np.ndarray:
     """What each outlier has beyond the values that its neighbors allow, and 0 for the others.
 
-    An outlier is far from the median of its neighbors by three standard deviations: that among
-    these neighbors, that of all samples from theirs, and that of the whole survey.
+    An outlier is `far` standard deviations from the median of its neighbors, both by the spread
+    among these and by that of all samples around theirs. It also stands out in the whole survey.
     """
     values = samples.values
     if len(samples) < _FEWEST or not np.ptp(values):
@@ -35,7 +35,7 @@ def excess_of(samples: Samples, task: Task) -> np.ndarray:
         return np.array([values[chosen] - medians, spreads])
 
     usual = _stddev(compare(np.arange(0, len(values), len(values) // _MOST_PROBED + 1))[0])
-    least = max(_FROM_NEIGHBORS * usual, _IN_THE_SURVEY * _stddev(values - np.median(values)))
+    least = max(far * usual, _IN_THE_SURVEY * _stddev(values - np.median(values)))
     low, high = np.quantile(values, [0.01, 0.99])  # all but always, medians lie between these
     suspects = np.flatnonzero(
         (np.maximum(values - low, high - values) > least) & ~samples.is_censored
@@ -46,7 +46,7 @@ def excess_of(samples: Samples, task: Task) -> np.ndarray:
         chosen = suspects[part]
         departures, spreads = compare(chosen)
         spreads = np.sqrt(np.maximum(spreads, usual) ** 2 + samples.error_variances[chosen])
-        is_outlier = np.abs(departures) > np.maximum(_FROM_NEIGHBORS * spreads, least)
+        is_outlier = np.abs(departures) > np.maximum(far * spreads, least)
         excess[chosen] = is_outlier * (departures - np.sign(departures) * _ALLOWED * spreads)
 
     task.part(0).map(judge, chunks(len(suspects), 1 << 14))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Finisher:
             return
         grid = problem.grid
         points = np.where(cells[:, None] >= 0, grid.centers(cells.clip(0)), samples.points)
-        excess = Excess(points, samples.excess, model)
+        excess = Excess(replace(samples, points=points), model)
 
         def reach(part: slice) -> tuple[np.ndarray, ...]:
             near, *found = excess.at(grid.centers(np.arange(part.start, part.stop)))

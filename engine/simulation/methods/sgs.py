@@ -87,6 +87,7 @@ class Sgs(Sequential, Method):
             for each in model.structures
             if each.family in _SCREEN_BADLY
             or (each.family == "power_exponential" and each.shape > 1.9)
+            or (each.family == "matern" and each.shape > 3)
         }
         if not families and not (grid.is_3d and model.structures):
             return
