@@ -110,7 +110,7 @@ def logged_error(messages: list[str]) -> float:
     found = re.search(r"(\S+) % of the standard", log)
     if found:
         return float(found[1])
-    if "is exact" in log:
+    if "solved exactly" in log:
         return 0.0
     raise SystemExit("The log does not state the kriging error.")
 

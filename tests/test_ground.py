@@ -78,6 +78,13 @@ def test_the_hull_follows_the_survey_without_holes(task):
     assert said(task.notes, "far from any sample", "AREA=hull")
 
 
+def test_infill_does_not_shrink_the_hull(task):
+    lattice = np.indices((9, 9)).reshape(2, -1).T * 125.0
+    places = np.vstack([lattice, 400 + np.random.default_rng(0).random((600, 2)) * 100])
+    result = krige((places, np.sin(places[:, 0])), Area(20, kind="hull"), task=task, **QUICK)
+    assert np.isfinite(result.mean).mean() > 0.97
+
+
 @pytest.mark.parametrize("places", [PLACES[:3], PLACES[:, [0, 0]], np.c_[PLACES, VALUES]])
 def test_the_hull_holds_few_points_a_line_and_wells(places, task):
     area = Area(2, kind="hull", z_size=5 if places.shape[1] == 3 else None)
@@ -94,6 +101,8 @@ def test_the_hull_holds_few_points_a_line_and_wells(places, task):
 )
 def test_coordinates_may_name_their_unit(names):
     table = {**dict(zip(names, PLACES.T)), "v": VALUES}
+    plain = table | {"East": PLACES[:, 0] + 1000, "North": PLACES[:, 1]}
+    assert krige(Points(plain, "v"), Area(20), **QUICK).grid.west > 1000
     expected = krige((PLACES, VALUES), Area(20), **QUICK).mean
     np.testing.assert_array_equal(krige(Points(table, "v"), Area(20), **QUICK).mean, expected)
 

@@ -18,12 +18,14 @@ from support import (
 from geosim.engine import (
     Area,
     Distribution,
+    Dss,
     Fitting,
     GeoSimError,
     Grid,
     Points,
     RandomField,
     Samples,
+    Sis,
     cross_validate,
     fit_variogram,
     import_points,
@@ -180,12 +182,26 @@ def test_imported_limits_stay_limits(tmp_path, task):
 
 @pytest.mark.parametrize(
     ("cells", "lowest", "highest"),
-    [(["<1", "<0.2"], 0.05, 0.15), (["<1", "0.3"], 0.3, 0.3), (["<0.1", "0.5"], 0.3, 0.3)],
+    [
+        (["<1", "<0.2"], 0.05, 0.15),
+        (["<1", "0.3"], 0.3, 0.3),
+        (["<0.1", "0.5"], 0.3, 0.3),
+        (["<0.2", ">0.01"], 0.05, 0.15),
+    ],
 )
 def test_limits_at_one_place_merge(cells, lowest, highest, task):
     table = {"x": [0, 0, 50, 90], "y": [0, 0, 50, 0], "v": [*cells, "1", "2"]}
     found = predict(table, [[0, 0]], variogram="1 sph(9)", task=task).predicted[0]
     assert lowest - 1e-9 <= found <= highest + 1e-9
+
+
+def test_limits_may_name_classes_and_need_no_fit(task):
+    places = small_survey(9)[0]
+    table = {"x": places[:, 0], "y": places[:, 1], "v": ["<5", "5-10", ">10"] * 3}
+    settings = {"variogram": "1 sph(40)", "realizations": 1, "task": task}
+    assert len(simulate(table, Area(20), Sis(), **settings).classes) == 3
+    few = {"x": places[:5, 0], "y": places[:5, 1], "v": ["<1", 2.5, 3, 4, 5]}
+    assert 0 < simulate(few, Area(20), Dss(), **settings).values.min() < 1
 
 
 def test_impossible_limits_are_refused():

@@ -11,6 +11,7 @@ from geosim.engine import (
     GeoSimError,
     Points,
     Task,
+    Trend,
     cross_validate,
     fit_variogram,
     krige,
@@ -71,9 +72,51 @@ def test_removing_outliers_gives_the_clean_survey(task, tmp_path):
 
 
 def test_cross_validation_compares_with_the_true_spikes(task):
-    result = cross_validate(harvest(), task=task)
-    assert result.rmse == pytest.approx(np.sqrt(3 * 99**2 / 275), rel=0.02)
+    places, values = harvest(1)
+    result = cross_validate((places, values), task=task)
+    assert result.predicted[-1] < 3 < 90 < result.z_scores[-1]
+    beside = np.argmin(np.linalg.norm(places[:-1] - STOP, axis=1))
+    without = np.delete(places, beside, 0), np.delete(values, beside)
+    alone = predict(without, places[[beside]], task=task)
+    assert result.predicted[beside] == pytest.approx(alone.predicted[0], rel=0.3)
+    assert alone.predicted[0] > 3
     assert "about right but for the outliers" in result.verdict
+
+
+def test_what_a_covariate_explains_is_no_outlier(task):
+    def elevation(points):
+        return 2500.0 * (np.abs(points[:, 0] % 30 - 5) < 0.01) + points[:, 1]
+
+    places, noise = small_survey(90)
+    places = np.vstack([places, [[5, 20], [35, 70], [65, 40]]])
+    values = 15 - 0.0065 * elevation(places) + 0.1 * np.resize(np.log(noise), 93)
+    trend, summit = Trend(covariates=elevation), np.array([[95.0, 50]])
+    found = predict((places, values), summit, trend=trend, task=task)
+    assert found.predicted == pytest.approx(15 - 0.0065 * 2550, abs=0.3)
+    assert not said(task.warnings, "outliers")
+    values[0] = 150
+    found = predict((places, values), summit, trend=trend, task=task)
+    assert found.predicted == pytest.approx(15 - 0.0065 * 2550, abs=0.3)
+    assert said(task.warnings, "outliers: 1 of")
+
+
+def test_a_reading_over_the_range_is_an_outlier_and_a_loose_limit_is_none(task):
+    places, values = harvest(1)
+    cells = np.array([*values[:-1], ">100"], object)
+    result = krige((places, cells), Area(2), task=task)
+    assert result.mean.ravel()[from_stop(result.grid) > 15].max() < 2.6
+    assert predict((places, cells), [STOP], task=task).predicted > 100
+    assert said(task.warnings, "outliers: 1 of")
+    task.warnings.clear()
+    cells[-1] = "<100"
+    assert predict((places, cells), [STOP], task=task).predicted < 2.6
+    assert not said(task.warnings, "outliers")
+
+
+def test_an_outlier_with_a_large_error_is_not_believed(task):
+    places, values = harvest(1)
+    table = {"x": places[:, 0], "y": places[:, 1], "v": values, "sd": 5.0 * (values > 50)}
+    assert predict(Points(table, "v", error_field="sd"), [STOP], task=task).predicted < 3
 
 
 def test_ordinary_surveys_have_no_outliers(task):

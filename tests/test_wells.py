@@ -61,6 +61,18 @@ def test_a_structure_in_beds_has_its_third_axis_across_them(azimuth, east, north
     np.testing.assert_allclose(along @ structure.metric[2], 0, atol=1e-9)
 
 
+def test_a_thin_bed_is_no_row_of_outliers(task):
+    places, values, _ = wells(1e-3, 0, 0, 20, 20)
+    is_bed = places[:, 2] == 5
+    values = values + 30 * is_bed
+    found = predict((places[:300], values[:300]), places[300:], task=task)
+    assert found.predicted[is_bed[300:]].min() > 24
+    assert not said(task.warnings, "outliers")
+    values[3] = -40
+    predict((places[:300], values[:300]), places[300:], variogram="1 sph(9)", task=task)
+    assert said(task.warnings, "outliers: 1 of")
+
+
 def test_samples_a_centimeter_apart_in_wells_far_apart_stay_apart(task):
     places, values, _ = wells(2e-5, 0, 0, 5, 12)
     places[:, :2] *= 100
@@ -108,5 +120,6 @@ def test_elevations_that_a_flat_run_ignores_are_named(task):
     assert not said(warnings_of(krige, with_z(values)), "Z_SIZE")
     table = {"x": places[:, 0], "y": places[:, 1], "Depth (m)": np.arange(20), "v": values}
     assert not said(warnings_of(krige, table), "Z_SIZE")
+    assert said(warnings_of(krige, table | {"Z": np.arange(20)}), "'Z'", "Z_SIZE")
     stacked = table | {"x": np.repeat(places[:5, 0], 4), "y": np.repeat(places[:5, 1], 4)}
-    assert said(warnings_of(krige, stacked), "'Depth (m)' is not used", "Z_SIZE")
+    assert said(warnings_of(krige, stacked), "'Depth (m)', which is not used", "Z_SIZE")

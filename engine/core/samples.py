@@ -174,19 +174,19 @@ def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
 
 
 def _with_limits_settled(samples: Samples, group: np.ndarray) -> Samples:
-    """Limits of one side at one place become the tightest. Beside measured values, each becomes
-    their mean, as far as it allows that."""
+    """Limits at one place become the tightest, and an upper one if there is any. Beside measured
+    values, each becomes their mean, as far as it allows that."""
     if samples.censored is None:
         return samples
     sides, values, is_measured = samples.censored, samples.values, ~samples.is_censored
+    side = np.where(np.bincount(group, sides < 0) > 0, -1, 1)[group]
     tightest = np.full(group.max() + 1, -np.inf)
-    np.maximum.at(tightest, group, sides * values)
-    stays = (np.abs(np.bincount(group, sides)) == np.bincount(group))[group]
+    np.maximum.at(tightest, group, np.where(sides == side, sides * values, -np.inf))
     counts = np.bincount(group, is_measured)[group]
     means = np.bincount(group, is_measured * values)[group] / np.maximum(counts, 1)
-    values = np.where((counts > 0) & (sides * (means - values) > 0), means, values)
-    values = np.where(stays, sides * tightest[group], values)
-    return replace(samples, values=values, censored=sides * stays)
+    values = np.where(sides * (means - values) > 0, means, values)
+    values = np.where(counts > 0, values, side * tightest[group])
+    return replace(samples, values=values, censored=side * (counts == 0))
 
 
 def same_place(samples: Samples) -> np.ndarray:

@@ -71,6 +71,7 @@ class Censored:
             self._settle(fit_field(self._with_sites(), None, Layout(), part, likeliest), part)
         self.field = fit_field(self._with_sites(), variogram, Layout(), task.part(0.4), likeliest)
         self.field = self._settle(self.field, task)
+        self.warn_if_unsettled(task)
 
     def _match(self, mean: np.ndarray, stddev: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What turns these normal distributions into ones like their truncations.
@@ -110,12 +111,15 @@ class Censored:
             self._pulls += step * (pulls - self._pulls)
             if is_settled:
                 break
-        else:
-            task.warn(
-                f"The limits of '{field.placed.name}' did not settle, so the map may stray from "
-                "them. A nugget or a less smooth variogram helps."
-            )
+        self._has_settled = bool(is_settled)
         return replace(field, scores=self._with_sites()).unplaced()
+
+    def warn_if_unsettled(self, task: Task) -> None:
+        if not self._has_settled:
+            task.warn(
+                f"The limits of '{self.field.placed.name}' did not settle, so the map may stray "
+                "from them. A nugget or a less smooth variogram helps."
+            )
 
     def _left_out(
         self, start: FittedField, task: Task

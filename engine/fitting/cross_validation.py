@@ -10,6 +10,7 @@ from ... import parameters as p
 from ..core.errors import GeoSimError, require_between
 from ..core.streams import stream
 from ..core.task import Task
+from ..kriging.excess import Excess
 from ..kriging.leave_out import predict_left_out
 from ..kriging.neighborhoods import Neighborhood
 from .allowance import with_allowance
@@ -50,8 +51,10 @@ def cross_validation(
     scores.to_data_units(predicted, variance, stated, task)
     samples = scores.samples
     if samples.excess is not None:
+        added, doubt = Excess(field.placed, field.model).left_out(assigned).T
+        predicted, stated = predicted + added, stated + doubt
         misses = (samples.measured - predicted) / np.sqrt(stated)
-        z_scores = np.where(samples.excess == 0, z_scores, misses)
+        z_scores = np.where((samples.excess == 0) & (added == 0), z_scores, misses)
     known = samples.with_values(np.where(samples.is_censored, np.nan, samples.measured))
     z_scores[samples.is_censored] = np.nan
     if limits := samples.is_censored.sum():

@@ -126,7 +126,10 @@ class Likelihood:
         # In units of the data's variance, so that the search is the same in any unit.
         log_variances = np.log(variances * (factor / self._variance))
         log_terms = np.linalg.slogdet(products * (self._variance / factor))[1]
-        errors = _tamed(errors / math.sqrt(factor))
+        errors /= math.sqrt(factor)
+        if sill is None:  # wild errors do not steer the shape, but they are part of the variance
+            factor *= (errors @ errors + 1e-30) / (np.minimum(errors**2, _WILD**2).sum() + 1e-30)
+        errors = _tamed(errors)
         loss = (log_variances.sum() + log_terms + errors @ errors + surprises @ surprises) / 2
         return Trial(
             vector, model.with_sill(scale * factor), float(loss), errors, log_variances, surprises

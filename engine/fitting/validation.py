@@ -126,7 +126,7 @@ class Validation:
         if ratio < _RATIOS_ABOUT_RIGHT[0]:
             size = "too large"
         elif ratio > _RATIOS_ABOUT_RIGHT[1]:
-            size = "too small"
+            size = "too small" if self.coverage() < 0.9 else "too small for a few large errors"
         if excess is not None:
             size += " but for the outliers"
         if count < _FEWEST_TO_CONFIRM:

@@ -27,6 +27,7 @@ from .survey import Survey, globe_for, read_survey
 
 _DEFAULT_CELLS = 250  # along the longer side
 _LARGEST_IN_DEGREES = 45
+_SLACK = 1.0  # degrees, by which the edge of a raster of the world may lie beyond it
 
 
 @documented(
@@ -264,21 +265,17 @@ def _grid_in_degrees(
     bounds: tuple[float, ...], size: float | None, crs: str | None, task: Task
 ) -> Grid:
     west, south, east, north = bounds
-    if max(-south, north) > 90 or east - west > 360:
+    if max(-south, north) > 90 + _SLACK or east - west > 360 + 2 * _SLACK:
         raise GeoSimError(
             "The output is in longitude/latitude, but the extent is not within -90 to 90 degrees "
             "of latitude and one turn of longitude. Give it in degrees, or with its CRS."
         )
     if size is None and east - west > _DEFAULT_CELLS:
         size = 1.0
-    elif size is not None and size > _LARGEST_IN_DEGREES:
+    elif size is not None and size > min(_LARGEST_IN_DEGREES, max(east - west, north - south, 2)):
         task.warn(f"A cell size of {size:g} cannot be degrees, so it is taken as meters.")
         size /= DEGREE
-    grid = _plane_grid(bounds, size, crs)
-    # No center may lie beyond the pole, or come around to the first column.
-    rows = math.floor((grid.north + 90) / grid.cell_height + 0.5)
-    columns = math.floor(360 / grid.cell_width + 0.5)
-    return replace(grid, rows=max(1, min(grid.rows, rows)), columns=min(grid.columns, columns))
+    return _plane_grid(bounds, size, crs)
 
 
 def _with_levels(grid: Grid, request: Area, fields: Sequence[Samples], task: Task) -> Grid:

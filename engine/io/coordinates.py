@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.errors import GeoSimError
+from ..core.globe import smallest_box
 from ..core.task import Task
 from . import crs as systems
 from .points import Points
-from .table import Table, usual_name
+from .table import Table, plain_name, usual_name
+
+_MOST_COMPARED = 10_000
 
 
 def read_coordinates(
@@ -52,13 +55,14 @@ def _warn_of_elevations(
                 "The points differ in Z, which is not used: the run is 2-D. To work in 3-D, set "
                 f"{way_to_3d}."
             )
-    elif (column := usual_name("z", table.columns)) not in (None, field) and _are_stacked(
-        coordinates
-    ):
-        task.warn(
-            f"The points lie above each other, but '{column}' is not used: the run is 2-D. To "
-            f"work in 3-D, set the elevation field (Z_FIELD) and {way_to_3d}."
-        )
+    elif (column := usual_name("z", table.columns)) and column != field:
+        # An elevation or a depth may be just another field of samples that lie side by side.
+        varies = len(set(map(str, table.columns[column][:_MOST_COMPARED]))) > 1
+        if varies and (plain_name(column).startswith("z") or _are_stacked(coordinates)):
+            task.warn(
+                f"The points differ in '{column}', which is not used: the run is 2-D. To work in "
+                f"3-D, set the elevation field (Z_FIELD) and {way_to_3d}."
+            )
 
 
 def _are_stacked(coordinates: np.ndarray) -> bool:
@@ -77,9 +81,11 @@ def working_crs(crs: str | None, coordinates: np.ndarray, task: Task) -> str | N
         return crs
     local = systems.local_metric(coordinates)
     if local is None:
+        west, south, east, north = smallest_box(coordinates)
         task.warn(
-            "The input spans more than one projection can hold, so it stays in longitude/latitude. "
-            "Cell sizes are in degrees, and variogram ranges in meters."
+            f"The input spans more than one projection can hold ({west:.4g} to {east:.4g} east, "
+            f"{south:.4g} to {north:.4g} north), so it stays in longitude/latitude. Cell sizes are "
+            "in degrees, and variogram ranges in meters. If it should not, find the stray points."
         )
         return crs
     task.warn(

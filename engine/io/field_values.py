@@ -69,7 +69,8 @@ def read_classes(
     cells, (numbers, unreadable, sides) = _without_nodata(table, name, nodata)
     has_text = bool(unreadable) or sides is not None
     labels: list[str | None]
-    if len(unreadable) > np.isfinite(numbers).sum() or (has_text and is_asked):
+    measured = np.isfinite(numbers) & (sides is None or sides == 0)  # '<5' may name a class
+    if len(unreadable) > measured.sum() or (has_text and is_asked):
         labels = [_label(cell) for cell in cells]
         names = sorted({label for label in labels if label is not None})
     else:

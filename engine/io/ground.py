@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..core.errors import GeoSimError
@@ -12,7 +14,7 @@ from . import crs as systems
 _EQUATOR, _ECCENTRICITY = 6_378_137.0, 0.081_819_190_842_6  # of WGS 84
 _STEP = 10.0  # meters, over which a scale is measured
 _PATCH = 2000.0  # meters, within which it hardly changes
-_MOST_PROBED = 200
+_MOST_PROBED, _MOST_PATCHES = 200, 40_000
 _TRUE_TO_SCALE = 0.01  # of areas. Within it, as in UTM, those of the map are the ones in use.
 _OUT_OF_SCALE = 0.05  # of lengths
 _SYMBOLS = {"metre": "m", "meter": "m", "kilometre": "km", "foot": "ft"}
@@ -96,6 +98,7 @@ class CellAreas:
         if not (self._is_distorted and len(indices)):
             return np.full(len(indices), size)
         side = max(1, int(_PATCH / self._meters / max(grid.cell_lengths)))
+        side = max(side, math.isqrt(len(indices) // _MOST_PATCHES) + 1)
         _, patch = np.unique(indices // side @ (grid.columns, 1), return_inverse=True)
         middles = [np.bincount(patch, axis) / np.bincount(patch) for axis in indices.T]
         centers = grid.points_at(np.column_stack([0 * middles[0], *middles]))

@@ -12,6 +12,7 @@ from ..core.task import Task
 _MOST_JOINED = 20_000
 # Of the usual empty circle between samples. By chance alone, one in 3,000 is larger.
 _WIDEST_GAP = 2.0
+_WIDEST_LOCAL = 1.5  # the same over the local spacing, for the sparse part of a survey with infill
 _PROBES = 2000
 _MUCH = 1 / 3
 
@@ -32,7 +33,12 @@ class Hull:
             self._triangles = Delaunay(flat)
             radii = _circumradii(points[self._triangles.simplices])
             margin = float(np.quantile(radii, 0.75, method="lower"))
-            self._is_filled = np.r_[radii <= _WIDEST_GAP * margin, False]  # -1 is outside
+            local = _local_spacings(points)
+            widest = np.maximum(
+                _WIDEST_GAP * margin, _WIDEST_LOCAL * local[self._triangles.simplices].max(axis=1)
+            )
+            self._is_filled = np.r_[radii <= widest, False]  # -1 is outside
+            margin = min(margin, 2 * float(np.median(local)))  # or one winding track had a vast one
         elif len(points) > 1:  # they lie on a line
             margin = float(np.quantile(cKDTree(points).query(points, [2])[0], 0.9))
         margin = min(margin, float(np.linalg.norm(np.ptp(points, axis=0))) / 4)
@@ -71,6 +77,12 @@ class Hull:
                 f"{100 * far:.0f} % of the map lies far from any sample, and shows little more "
                 "than a guess. AREA=hull leaves that part empty."
             )
+
+
+def _local_spacings(points: np.ndarray) -> np.ndarray:
+    """The distance to the third neighbor, but no more than a neighbor's: a stray has none."""
+    distances, neighbors = cKDTree(points).query(points, [2, 3, 4])
+    return np.minimum(distances[:, 2], distances[neighbors, 2].max(axis=1))
 
 
 def _circumradii(corners: np.ndarray) -> np.ndarray:

@@ -9,9 +9,10 @@ import numpy as np
 from ..core.samples import Samples
 from ..core.task import Task
 from ..fitting.twins import clashes_of
+from ..kriging.trend import Basis, Trend
 from ..models.outliers import excess_of
 
-_MOST_NAMED = 5
+_MOST_NAMED, _REWEIGHINGS = 5, 20
 _AMONG_LOGARITHMS = 4.0  # standard deviations
 
 
@@ -28,10 +29,10 @@ class Outliers:
     are_removed: bool
 
     @classmethod
-    def among(cls, samples: Samples, treatment: str, task: Task) -> Outliers:
+    def among(cls, samples: Samples, treatment: str, trend: Trend, task: Task) -> Outliers:
         excess = clashes = np.zeros(len(samples))
         if samples.classes is None:
-            spikes = excess_of(samples, task)
+            spikes = _unexplained(samples, excess_of(samples, task), trend, task)
             clashes = clashes_of(samples.with_values(samples.values - spikes), task)
             excess = spikes + clashes
         outliers = cls(samples, excess, clashes, treatment == "remove")
@@ -80,7 +81,7 @@ class Outliers:
         if self.are_removed or not excess.any():
             return samples.take(self.is_kept)
         if not is_fitted:
-            task.info("Under a given variogram, outliers count in full, as far as it reaches.")
+            task.info("No variogram is fitted, so the outliers count in full.")
             return samples
         if (values := samples.values).min() >= 0:
             shift = 0 if values.min() > 0 else np.quantile(values[values > 0], 0.1)
@@ -96,3 +97,24 @@ class Outliers:
             "not repeat that."
         )
         return replace(samples, values=samples.values - excess, excess=excess)
+
+
+def _unexplained(samples: Samples, excess: np.ndarray, trend: Trend, task: Task) -> np.ndarray:
+    """A station on a summit is no outlier, if the trend of the others expects it to be cold."""
+    if trend.is_constant or not excess.any():
+        return excess
+    is_known, side = trend.is_known_at(samples.points), task.muted()
+    known = trend.known_at(samples, side)
+    terms, weights = Basis(trend, known, side).at_samples, np.ones(len(known))
+    for _ in range(_REWEIGHINGS):  # least absolute deviations, which true spikes do not move
+        coefficients = np.linalg.lstsq(
+            terms * weights[:, None], known.values * weights, rcond=None
+        )[0]
+        residuals = known.values - terms @ coefficients
+        weights = np.maximum(np.abs(residuals), 1e-6 * known.values.std()) ** -0.5
+    left = excess_of(known.with_values(residuals), task) * (excess[is_known] != 0)
+    excess = excess.copy()
+    excess[is_known] = known.values - np.clip(
+        known.values - left, known.values.min(), known.values.max()
+    )
+    return excess

@@ -11,6 +11,7 @@ from ..core.errors import GeoSimError
 from ..core.globe import Globe
 from ..core.samples import Samples, merge_coincident
 from ..core.task import Task
+from ..kriging.trend import Trend
 from . import crs as systems
 from .coordinates import read_coordinates, reprojected, working_crs
 from .field_values import read_classes, read_not_negative, read_values
@@ -37,15 +38,21 @@ class Survey:
     path: str | None
     own_crs: str | None
     is_3d: bool
-    outliers: tuple[Outliers, ...]
+    outliers: tuple[Outliers, ...] = ()
 
     @property
     def crs(self) -> str | None:
         return self.rows.crs
 
-    def restrained(self, is_fitted: bool, task: Task) -> Survey:
-        fields = tuple(each.restrained(is_fitted, task) for each in self.outliers)
-        return replace(self, fields=fields)
+    def screened(self, trend: Trend, is_fitted: bool, task: Task) -> Survey:
+        """With the outliers found, and removed or restrained."""
+        found = [Outliers.among(each, self.points.outliers, trend, task) for each in self.fields]
+        return replace(
+            self,
+            fields=tuple(each.restrained(is_fitted, task) for each in found),
+            numbers=renumbered(self.numbers, found[0].is_kept),
+            outliers=tuple(found),
+        )
 
     def only_field(self, task: Task) -> Samples:
         """The samples for a job that takes one field of numbers."""
@@ -109,11 +116,8 @@ def read_survey(
         return Samples(coordinates, values, weights, errors, name, crs, censored=sides)
 
     rows = [rows_of(name) for name in names]
-    found, numbers = zip(*(_cleaned(each, usable, globe, points.outliers, task) for each in rows))
-    fields = tuple(each.samples.take(each.is_kept) for each in found)
-    return Survey(
-        points, fields, rows[0], numbers[0], table.index, table.path, own_crs, is_3d, found
-    )
+    fields, numbers = zip(*(_cleaned(each, usable, globe, task) for each in rows))
+    return Survey(points, fields, rows[0], numbers[0], table.index, table.path, own_crs, is_3d)
 
 
 def read_survey_without_grid(points: Any, crs: Any, use_z: bool, task: Task) -> Survey:
@@ -137,9 +141,9 @@ def globe_for(crs: str | None, coordinates: np.ndarray, is_3d: bool, task: Task)
 
 
 def _cleaned(
-    rows: Samples, usable: np.ndarray, globe: Globe | None, treatment: str, task: Task
-) -> tuple[Outliers, np.ndarray]:
-    """The distinct samples with their outliers, and the one that each row became, or -1."""
+    rows: Samples, usable: np.ndarray, globe: Globe | None, task: Task
+) -> tuple[Samples, np.ndarray]:
+    """The distinct samples, and the one that each row became, or -1."""
     used = usable & np.isfinite(rows.values)
     if not used.any():
         raise GeoSimError(f"No point has a value in '{rows.name}'. Choose another field.")
@@ -157,12 +161,11 @@ def _cleaned(
         task.warn(
             f"Merged {repeats:,} coincident points into others at the same place, keeping {rule}."
         )
-    outliers = Outliers.among(samples, treatment, task)
     kinds = "" if rows.classes is None else f", in {len(rows.classes)} classes"
     if limits := np.count_nonzero(samples.is_censored):
         kinds = f", of which {limits:,} are limits (< or >)"
-    task.info(f"Using {outliers.is_kept.sum():,} points of '{rows.name}'{kinds}.")
-    return outliers, renumbered(numbers, outliers.is_kept)
+    task.info(f"Using {len(samples):,} points of '{rows.name}'{kinds}.")
+    return samples, numbers
 
 
 def renumbered(numbers: np.ndarray, is_kept: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,14 +45,15 @@ def _coordinate_name(name: Any) -> str:
     return plain_name(_UNIT.sub("", _caseless(name)))
 
 
-def usual_name(axis: str, names: Iterable[str]) -> str | None:
+def usual_name(axis: str, names: Collection[str]) -> str | None:
     """The column that holds the x, y or z coordinate, going by its name."""
-    # Of two that differ by a unit alone, the one without it is meant.
-    ordered = sorted(names, key=lambda name: plain_name(name) != _coordinate_name(name))
-    plain = {_coordinate_name(name): name for name in reversed(ordered)}
     long_names, _, letter = _PLANE_NAMES[axis].rpartition(" ")
     wanted = f"{long_names} {_DEGREE_NAMES.get(axis, '')} {letter}".split()
-    return next((plain[name] for name in wanted if name in plain), None)
+    for simplify in (plain_name, _coordinate_name):
+        plain = {simplify(name): name for name in reversed(list(names))}
+        if found := next((plain[name] for name in wanted if name in plain), None):
+            return found
+    return None
 
 
 @documented(

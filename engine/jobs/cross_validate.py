@@ -47,9 +47,11 @@ def cross_validate(
     with running(task) as task:
         trend = trend_for(method, trend, task)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        samples = survey.restrained(not variogram, task).only_field(task)
+        samples = survey.only_field(task)
         rasters = RasterReader(survey.crs, bounds_of(samples.on_map), samples.globe)
         trend = rasters.trend(trend)
+        survey = survey.screened(trend, not variogram, task)
+        samples = survey.fields[0]
         with outputs_of(report, survey.path, *rasters.paths) as outputs:
             field = fit_for_kriging(samples, method, trend, distribution, variogram, task.part(0.5))
             left_out = f"each of {folds} folds" if folds else "one point at a time"

@@ -9,6 +9,7 @@ from ..core.task import Task, running
 from ..io.area import Area, locate
 from ..io.kernel_file import write_kernels
 from ..io.points import PointsLike
+from ..kriging.trend import Trend
 from ..models.kernel_fitting import KernelFitting
 from ..models.kernels import Kernels
 from ..models.transforms import Distribution
@@ -39,7 +40,7 @@ def fit_kernels(
         seed = choose_seed(seed, task)
         site = locate(points, area, task)
         site.require_plane("Fitting kernels")
-        survey = site.required_survey().restrained(True, task)
+        survey = site.required_survey().screened(Trend(), True, task)
         with outputs_of(report, *site.sources) as outputs:
             staged = outputs.staging.stage(output) if output else None
             samples = survey.only_field(task)

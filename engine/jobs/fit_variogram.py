@@ -89,9 +89,11 @@ def fit_variogram(
             task.warn("Not used: a variogram does not depend on a known mean or a prior.")
             distribution = replace(distribution, mean=None)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        samples = survey.restrained(True, task).only_field(task)
+        samples = survey.only_field(task)
         rasters = RasterReader(survey.crs, bounds_of(samples.on_map), samples.globe)
         trend = rasters.trend(trend)
+        survey = survey.screened(trend, True, task)
+        samples = survey.fields[0]
         with outputs_of(report, survey.path, *rasters.paths) as outputs:
             field = fit_for_kriging(
                 samples, "universal", trend, distribution, None, task.part(0.5), fitting=fitting

@@ -125,7 +125,8 @@ def krige(
                 for kind, path in wanted.items()
                 if path
             }
-            samples = survey.restrained(not variogram, task).only_field(task)
+            survey = survey.screened(trend, not variogram, task)
+            samples = survey.only_field(task)
             field = fit_for_kriging(
                 samples, method, trend, distribution, variogram, task.part(0.1), site.cells
             )

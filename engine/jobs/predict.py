@@ -78,7 +78,7 @@ def predict(
         trend = trend_for(method, trend, task)
         neighborhood.warn_of_unused(task)
         survey = read_survey_without_grid(points, crs, use_z, task)
-        samples = survey.restrained(not variogram, task).only_field(task)
+        samples = survey.only_field(task)
         layer = read_targets(targets, target_field, target_z_field, survey, task)
         _require_usable(layer, samples, distribution)
         if layer.are_means and neighborhood.kind == "moving":
@@ -97,6 +97,8 @@ def predict(
             survey.crs, bounds_of(np.vstack([samples.on_map[:, :2], layer.vertices])), samples.globe
         )
         trend = rasters.trend(trend)
+        survey = survey.screened(trend, not variogram, task)
+        samples = survey.fields[0]
         with outputs_of(report, survey.path, layer.path, *rasters.paths) as outputs:
             field = fit_for_kriging(samples, method, trend, distribution, variogram, task.part(0.2))
             task.info(f"Method: {method} kriging, of {layer.count:,} {layer.kind}.")

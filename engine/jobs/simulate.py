@@ -13,6 +13,7 @@ from ..core.task import Task, running
 from ..io.area import Area, locate, require_area
 from ..io.ensembles import Ensemble
 from ..io.geotiff import class_codes, parse_options
+from ..io.outliers import Outliers
 from ..io.points import PointsLike
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
@@ -74,12 +75,9 @@ def simulate(
         grid, points = site.grid, None if site.survey is None else site.survey.points
         if not method.works_on_globe:
             site.require_plane(method.title)
-        fields = site.fields
-        if site.survey is not None and method.fits_samples:
-            fields = site.survey.restrained(not variogram, task).fields
         problem = Problem(
             site.cells,
-            fields,
+            site.fields,
             variogram or None,
             distribution,
             trend,
@@ -91,6 +89,11 @@ def simulate(
         hold_to(method, problem, bool(points and points.categorical), task)
         rasters = RasterReader(grid.crs, site.bounds, site.globe)
         problem, method = replace(problem, trend=rasters.trend(trend)), method.with_rasters(rasters)
+        outliers: tuple[Outliers, ...] = ()
+        if site.survey is not None:
+            known = replace(problem.trend, covariates=[*problem.trend.covariates, *method.guides()])
+            survey = site.survey.screened(known, method.fits_samples and not variogram, task)
+            problem, outliers = replace(problem, fields=survey.fields), survey.outliers
         with outputs_of(report, *site.sources, *rasters.paths) as files:
             moments = {"mean": output_mean, "stddev": output_stddev}
             outputs = EnsembleOutputs(problem, files, output, moments, options)
@@ -111,7 +114,6 @@ def simulate(
                 snap_data=snap_data,
                 uncertainty=uncertainty,
             )
-            outliers = () if site.survey is None else site.survey.outliers
             outputs.fill(simulation, problem, outliers, run, task.part(0.8))
 
     values = dict(zip(outputs.names, map(grid.natural, outputs.arrays)))

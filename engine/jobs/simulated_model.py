@@ -22,7 +22,7 @@ def simulated_model(
             "Give a variogram such as '1 spherical(100)', or a point layer and a field to fit "
             "one to."
         )
-    samples = site.survey.restrained(True, task).only_field(task)
+    samples = site.survey.screened(problem.trend, True, task).only_field(task)
     problem = Problem(site.grid, (samples,)).with_limits_drawn(False, task.part(0))
     scores = problem.score(problem.fields[0], task.part(0.1))
     return fit_field(scores, None, problem.layout, task.part(0.9)).model

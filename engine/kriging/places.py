@@ -88,7 +88,7 @@ class Places:
         """For points in meters along the equator and a meridian, as on a square map."""
         means, degrees = self._means, self._points / DEGREE
         if means is not None:
-            shares = means.shares * np.cos(np.radians(degrees[:, 1]))
+            shares = means.shares * np.cos(np.radians(degrees[:, 1].clip(-90, 90)))
             means = means._replace(shares=shares / np.bincount(self._owners, shares)[self._owners])
         return Places(self.model, globe.points(degrees), means)
 

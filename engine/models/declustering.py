@@ -18,7 +18,7 @@ def declustered(samples: Samples, task: Task) -> Samples:
     """The samples with weights that average 1. Weights that they already have are kept."""
     if samples.weights is not None or len(samples) < 3:
         return samples
-    size = _background_spacing(samples.points)
+    size = background_spacing(samples.points)
     positions = (samples.points - samples.points.min(axis=0)) / size
 
     def weigh(shift: int) -> np.ndarray:
@@ -37,7 +37,7 @@ def declustered(samples: Samples, task: Task) -> Samples:
     return result
 
 
-def _background_spacing(points: np.ndarray) -> float:
+def background_spacing(points: np.ndarray) -> float:
     """The spacing of the sparse part of the survey, from the gaps found between samples.
 
     It ignores the values. The usual search for the size with the lowest mean would bias data

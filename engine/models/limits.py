@@ -25,12 +25,17 @@ def intervals_of(samples: Samples, distribution: Distribution, task: Task) -> np
         )
     limits, is_below = samples.values[is_censored], np.asarray(samples.censored)[is_censored] < 0
     lowest = -np.inf if distribution.minimum is None else distribution.minimum
-    if distribution.minimum is None and samples.values.min() >= 0 and np.all(limits[is_below] > 0):
-        lowest = 0.0
-        if is_below.any():
+    if distribution.minimum is None and is_below.any() and limits[is_below].min() > 0:
+        if samples.values.min() >= 0:
+            lowest = 0.0
             task.info(
                 f"No value of '{samples.name}' is negative, so a non-detect lies between 0 and its "
                 "limit. MINIMUM sets another floor."
+            )
+        else:
+            task.warn(
+                f"Some values of '{samples.name}' are negative, so its non-detects may be too. If "
+                "they cannot, set MINIMUM to 0."
             )
     highest = np.inf if distribution.maximum is None else distribution.maximum
     intervals = np.array([np.where(is_below, lowest, limits), np.where(is_below, limits, highest)])

@@ -84,7 +84,14 @@ class Excerpt:
 
     def _histogram(self, realization: np.ndarray) -> np.ndarray:
         """The shares of the classes, or the quantiles of the values."""
-        cells = realization.flat[:: realization.size // 200_000 + 1].astype(float)
+        numbers = np.arange(0, realization.size, realization.size // 200_000 + 1)
+        if isinstance(self._grid, GlobeGrid):  # each stays in proportion to its area
+            latitudes = self._grid.points_at(self._grid.indices_of(numbers))[:, 1]
+            chances = np.cos(np.radians(latitudes))
+            numbers = numbers[
+                np.random.default_rng(0).random(len(numbers)) < chances / chances.max()
+            ]
+        cells = realization.flat[numbers].astype(float)
         cells = cells[np.isfinite(cells)]
         if not len(cells):
             cells = np.zeros(1)

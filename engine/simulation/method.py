@@ -73,6 +73,10 @@ class Method:
         """The method with each raster that it names `read` into a function of points."""
         return self
 
+    def guides(self) -> list[Covariate]:
+        """What it explains the samples by besides the trend, once its rasters are read."""
+        return []
+
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         raise NotImplementedError
 

@@ -14,6 +14,7 @@ from ..core.samples import Samples
 from ..core.task import Task
 from ..fitting.censoring import Censored
 from ..fitting.pipeline import Layout, Scores, score
+from ..fitting.selection import FEWEST_SAMPLES
 from ..kriging.trend import Trend
 from ..models.covariance import CovarianceModel
 from ..models.limits import intervals_of
@@ -65,14 +66,19 @@ class Problem:
             distribution = replace(self.distribution, transform="normal-score", mean=None)
             if self.distribution.transform == "none" or not is_gaussian:
                 distribution = replace(distribution, error_units="data")
-            own = replace(self, distribution=distribution, variogram=None)
+            is_fitted = min(map(len, fields), default=0) >= FEWEST_SAMPLES
+            own = replace(
+                self, distribution=distribution, variogram=None if is_fitted else "1 nugget"
+            )
         for index, samples in enumerate(fields):
             if samples.is_censored.any():
                 samples = fields[index] = self.trend.known_at(samples, task)
             if samples.is_censored.any():
                 intervals_of(samples, own.distribution, task)  # for its line in the log
                 settings = (own.distribution, own.trend, own._kriging_method(), own.variogram)
-                drawers[index] = Censored(samples, *settings, task.muted()).drawer(self.seed, task)
+                censored = Censored(samples, *settings, task.muted())
+                censored.warn_if_unsettled(task)
+                drawers[index] = censored.drawer(self.seed, task)
                 errors = None if samples.errors is None else samples.errors * ~samples.is_censored
                 fields[index] = replace(samples, values=drawers[index](0).values, errors=errors)
                 task.info(

@@ -40,6 +40,9 @@ class Cosimulation(Sequential, Method):
     def with_rasters(self, read: Callable[[str | Path | Covariate], Covariate]) -> Method:
         return self if self.secondary is None else replace(self, secondary=read(self.secondary))
 
+    def guides(self) -> list[Covariate]:
+        return [] if self.secondary is None else [cast(Covariate, self.secondary)]
+
     def prepare(self, problem: Problem, task: Task) -> Simulation:
         if len(problem.fields) > 1:
             if self.secondary is not None:
@@ -51,7 +54,7 @@ class Cosimulation(Sequential, Method):
             return alone.prepare(problem, task)
         # Under the Markov model, the field is a multiple of the secondary one plus an independent
         # residual. So this trend is collocated cokriging, without its inflated variance.
-        guide = cast(Covariate, self.secondary)
+        (guide,) = self.guides()
         if problem.distribution.transform == "normal-score":
             guide = _normal_scores_of(guide, problem)
         task.info("The secondary raster guides the field as a covariate.")
