@@ -15,7 +15,6 @@ from scipy.special import ndtr
 
 from ..core.samples import Samples
 from ..core.task import Task
-from ..kriging.kriger import Kriger
 from ..kriging.leave_out import from_neighbors, predict_left_out
 from ..kriging.neighborhoods import Neighborhood
 from ..kriging.trend import FittedTrend, Trend
@@ -138,9 +137,7 @@ class Censored:
             whiten = Whitening(start.placed, model.metric, task).under(model, task)[0]
             coefficients = Regression(scores.basis.at_samples, whiten).fit(start.placed.values)[0]
         trend = FittedTrend.known(scores.basis, coefficients)
-        return lambda field: from_neighbors(
-            Kriger(field.placed, model, trend, Neighborhood(), None), folds, self._chosen, task
-        )
+        return lambda field: from_neighbors(field.placed, model, trend, folds, self._chosen, task)
 
     def drawer(self, seed: int, task: Task) -> Callable[[int], Samples]:
         """For each realization, the samples with values that keep their limits.

@@ -19,7 +19,6 @@ from ..core.samples import Samples, snap
 from ..core.task import Task, chunks
 from ..kriging.kriger import Kriger
 from ..kriging.neighborhoods import Neighborhood
-from ..kriging.system import System
 from ..kriging.trend import Basis, FittedTrend, Trend, estimate_trend
 from ..models.coregionalization import Coregionalization
 from ..models.covariance import CovarianceModel
@@ -172,15 +171,14 @@ class FittedField:
     refit: Callable[[np.ndarray, Task], Selection] | None = None
 
     def kriger(self, neighborhood: Neighborhood, task: Task) -> Kriger:
-        exact = neighborhood.exact_system(self.placed, self.model, task)
-        return Kriger(self.placed, self.model, self.trend(exact, task), neighborhood, exact)
-
-    def trend(self, exact: System | None, task: Task) -> FittedTrend:
-        scores = self.scores
+        scores, placed, model = self.scores, self.placed, self.model
         if scores.method == "simple":
-            return _known_mean(scores, task)
-        is_bayesian = scores.method == "bayesian"
-        return estimate_trend(scores.basis, self.placed, self.model, exact, task, is_bayesian)
+            system = neighborhood.system_of(placed.centered(scores.mean), model, task)
+            trend = known_mean(scores, task)
+        else:
+            system = neighborhood.system_of(placed, model, task, scores.basis.at_samples)
+            trend = estimate_trend(scores.basis, placed, system, task, scores.method == "bayesian")
+        return Kriger(placed, model, trend, neighborhood, system)
 
     def unplaced(self) -> FittedField:
         """With the samples where they were taken."""
@@ -264,7 +262,7 @@ def fit_fields_jointly(
     return joint, fields
 
 
-def _known_mean(scores: Scores, task: Task) -> FittedTrend:
+def known_mean(scores: Scores, task: Task) -> FittedTrend:
     task.info(f"Mean, taken as known: {scores.mean:.6g}.")
     return FittedTrend.known(scores.basis, np.array([scores.mean]))
 

@@ -22,12 +22,7 @@ _SINGULAR = 1e-6  # a kriging variance, over the sill, below which rounding erro
 
 
 def _is_smooth(model: CovarianceModel) -> bool:
-    """Whether the variogram starts more like a parabola than a line, with next to no nugget."""
-    if model.nugget >= _SINGULAR * model.sill:
-        return False
-    major_axis = np.linalg.inv(model.metric)[:, 0]
-    near, far = model.variogram(np.outer([1e-3, 2e-3], major_axis)) - model.nugget
-    return bool(far > 3 * near)
+    return model.nugget < _SINGULAR * model.sill and model.is_smooth
 
 
 def require_valid_on(globe: Globe | None, model: CovarianceModel) -> None:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.globe import DEGREE, GlobeGrid
 from ..core.grid import Grid, box_shape
-from ..core.task import Task
+from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
 from .places import Means, Places
 from .segments import Segment, cut_into_segments
@@ -59,6 +60,15 @@ class Cells:
     def variance(self, where: Where) -> float:
         return self.support.variance
 
+    def pieces(self, points: int) -> Iterator[tuple[Where, Places]]:
+        grid, cells = self.grid, points // len(self.support.offsets)
+        boxes = grid.slabs(cells)
+        if levels := cells // (grid.rows * grid.columns):
+            boxes = [(part, *grid.box[1:]) for part in chunks(grid.levels, levels)]
+        return (
+            (box, self.at(grid.centers_in(box))) for box in boxes if not grid.is_masked_out(box)
+        )
+
     def whole(self, crowd: int) -> _Part:
         return _Part(self, Segment(self.grid.box, crowd))
 
@@ -94,6 +104,10 @@ class _Part:
     def crowd(self) -> int:
         return self.segment.crowd
 
+    @property
+    def where(self) -> Where:
+        return self.segment.box
+
     def outline(self) -> np.ndarray:
         edges = (np.array([axis.start - 0.5, axis.stop - 0.5]) for axis in self.segment.box)
         return self.cells.grid.lattice(*edges)
@@ -112,13 +126,6 @@ class _Part:
                 counts = [2 if axis == face else per_side for axis in range(3)]
                 lattices.append(grid.lattice(*map(spread, box, counts)))
         return self.cells.at(np.vstack(lattices))
-
-    def landmarks(self) -> Places:
-        ends_and_middle = (
-            np.unique([axis.start, (axis.start + axis.stop) // 2, axis.stop - 1])
-            for axis in self.segment.box
-        )
-        return self.cells.at(self.cells.grid.lattice(*ends_and_middle))
 
     def blend(self, where: Where) -> np.ndarray:
         return self.segment.blend(where)

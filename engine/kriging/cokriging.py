@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.errors import GeoSimError
-from ..core.grid import Grid
+from ... import parameters as p
+from ..core.grid import Box, Grid, box_shape
 from ..core.limits import require_memory
 from ..core.samples import Samples
 from ..core.task import Task
 from ..models.coregionalization import Coregionalization
+from . import neighborhoods
+from .cells import Cells
+from .fast.sums import FastSums, Fineness
 from .interpolator import FEW_COVARIANCES
+from .large_system import LargeSystem
+from .neighborhoods import AllData, warn_if_unconverged
 from .support import Support
 from .system import System
 from .tiles import TileTree
 
-MOST_VALUES = 15_000
+_SUMS_AT_ONCE = 1 << 23
 _TOLERANCE = 1e-4  # of a field's standard deviation, for each datum's term in a sum
 
 
@@ -49,40 +55,100 @@ class Stack(NamedTuple):
         return Stack(*(column[chosen] for column in self))
 
 
-def require_few_values(fields: Sequence[Samples]) -> None:
-    count = sum(map(len, fields))
-    way_out = "Thin the points, or simulate the fields one by one."
-    if count > MOST_VALUES:
-        raise GeoSimError(
-            f"Cosimulation takes at most {MOST_VALUES:,} values in all, not {count:,}. {way_out}"
+class _JointSums:
+    """From weights of all data to each field's sums at some targets."""
+
+    def __init__(
+        self,
+        model: Coregionalization,
+        data: Stack,
+        targets: np.ndarray,
+        fineness: Fineness,
+        task: Task,
+        spare_bytes: float = 0,
+    ) -> None:
+        self._sills, self._numbers = model.sills, data.numbers
+        self._sums = [
+            FastSums(basic, data.points, targets, fineness, task, spare_bytes / len(model.basics))
+            for basic in model.basics
+        ]
+
+    def by_field(self, weights: np.ndarray, task: Task) -> np.ndarray:
+        """Of the shape (field, row of weights, target)."""
+        parts = (
+            sums(_mixed(sills, self._numbers, weights), task)
+            for sums, sills in zip(self._sums, self._sills)
         )
-    require_memory(9 * count**2, f"Cokriging {count:,} values", way_out)
+        return functools.reduce(np.add, parts).reshape(len(self._sills[0]), len(weights), -1)
+
+    def __call__(self, weights: np.ndarray, task: Task) -> np.ndarray:
+        """Where the targets are the data: each one's own field."""
+        return self.by_field(weights, task)[self._numbers, :, np.arange(len(self._numbers))].T
+
+
+def _mixed(sills: np.ndarray, numbers: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return (sills[:, None, numbers] * weights).reshape(-1, weights.shape[1])
 
 
 class Cokriger:
-    """Kriges every field, of mean 0, from the values of all. They may lie at different points."""
+    """Kriges every field, of mean 0, from the values of all. They may lie at different points.
+
+    It works in units of each field's standard deviation, so that one accuracy
+    serves all.
+    """
 
     def __init__(self, model: Coregionalization, data: Stack, grid: Grid, task: Task) -> None:
-        self._model, self._data = model, data
-        self.system = System(model, data.places, data.errors, task)
-        variances = model.sills.sum(axis=0).diagonal()[data.numbers]
-        tolerance = 0.0
-        if len(data.points) * grid.size > FEW_COVARIANCES:
+        self._data, self._grid = data, grid
+        self._stddevs = np.sqrt(model.sills.sum(axis=0).diagonal())
+        self._model, self._units = model.standardized(), self._stddevs[data.numbers]
+        errors, count = data.errors / self._units**2, len(data.points)
+        self._system: AllData
+        if count > neighborhoods.CHEAP_TO_SOLVE:
+            means = np.bincount(data.numbers, data.values) / np.bincount(data.numbers)
+            guide = ((data.values - means[data.numbers]) / self._units)[None]
+            sums_of = functools.partial(_JointSums, self._model, data, data.points)
+            metric, allowed = self._model.direct(0).metric, p.ACCURACY.default / 100
+            self._system = LargeSystem(
+                self._model, data.places, errors, metric, sums_of, guide, allowed, task
+            )
+            warn_if_unconverged(self._system, task)
+            task.info(
+                f"Cokriging is within {100 * self._system.error:.2g} % of a standard deviation."
+            )
+            return
+        require_memory(9 * count**2, f"Cokriging {count:,} values", "Thin the points.")
+        self._system, tolerance = System(self._model, data.places, errors, task), 0.0
+        if count * grid.size > FEW_COVARIANCES:
             # An error in a covariance is multiplied by a dual weight, which is about this large.
-            weight = math.sqrt(np.mean(variances / self.system.matrix.diagonal() ** 2))
-            tolerance = _TOLERANCE / weight
+            tolerance = _TOLERANCE / math.sqrt(np.mean(self._system.matrix.diagonal() ** -2.0))
         self._trees = [
             TileTree(Support(basic, grid), grid, grid.box, data.points, tolerance)
             for basic in model.basics
         ]
 
+    def whiten(self, rows: np.ndarray) -> np.ndarray:
+        return self._system.whiten(rows / self._units)
+
     def add(self, rows: np.ndarray, outputs: Sequence[np.ndarray], task: Task) -> None:
         """Add the kriged `rows` of values to each field's array of shape (rows, *grid shape)."""
-        weights = self.system.solve(rows)
+        weights = self._system.solve(rows / self._units)
+        for box, sums in self._sums(weights, task):
+            for output, stddev, own in zip(outputs, self._stddevs, np.split(sums, len(outputs))):
+                output[(..., *box)] += stddev * own
+        task.advance(1)
+
+    def _sums(self, weights: np.ndarray, task: Task) -> Iterator[tuple[Box, np.ndarray]]:
+        """Parts of the sums in boxes, with a row for each field and row of weights."""
+        if isinstance(self._system, LargeSystem):
+            cells = Cells(self._model.direct(0), self._grid)
+            for box, places in cells.pieces(_SUMS_AT_ONCE // (len(weights) * len(self._stddevs))):
+                sums = _JointSums(
+                    self._model, self._data, places.points, self._system.fineness, task
+                )
+                yield box, sums.by_field(weights, task).reshape(-1, *box_shape(box))
+            return
         for tree, sills in zip(self._trees, self._model.sills):
-            mixed = (sills[:, None, self._data.numbers] * weights).reshape(-1, weights.shape[1])
-            for leaf in (each for branch in tree.branches(mixed) for each in tree.leaves(branch)):
-                task.check()
-                for output, sums in zip(outputs, np.split(tree.evaluate(leaf)[0], len(outputs))):
-                    output[(..., *leaf.tile.box)] += sums
-            task.advance(1 / len(self._trees))
+            for branch in tree.branches(_mixed(sills, self._data.numbers, weights)):
+                for leaf in tree.leaves(branch):
+                    task.check()
+                    yield leaf.tile.box, tree.evaluate(leaf)[0]

@@ -2,59 +2,55 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Optional
 
 import numpy as np
 
 from ..core.samples import Samples
 from ..core.task import Task
-from .neighborhoods import Neighborhood
-from .segmentation import Choice, OneSystem, Segmentation
+from .all_data import AllDataSums
+from .large_system import LargeSystem
+from .neighborhoods import EASIER, AllData, Neighborhood, warn_if_unconverged
+from .places import Places
+from .segmentation import Choice, Segmentation
 from .system import System
-from .targets import Part, Sums, Targets, Where
-from .trend import FittedTrend
+from .targets import Deliver, Part, Sums, Targets, Where
 
 # Takes some targets, the kriged rows there and the variance that the data explain; returns what to
 # add to each of the outputs.
 Finish = Callable[[Where, np.ndarray, Optional[np.ndarray]], list[np.ndarray]]
 
-_KEPT_BYTES = 400e6  # of factors, for the next sweep
 _KEPT_COVARIANCE_BYTES = 150e6
 FEW_COVARIANCES = 2e7  # below this, approximating the sums is not worth it
 
 
 class Interpolator:
-    """Kriges rows of values at the samples. Neighborhoods are sized on the trend's residuals."""
+    """Kriges rows of values at the samples. Errors are checked on the `residuals`."""
 
     def __init__(
-        self,
-        samples: Samples,
-        trend: FittedTrend,
-        targets: Targets,
-        settings: Neighborhood,
-        exact: System | None,
-        task: Task,
+        self, residuals: Samples, targets: Targets, settings: Neighborhood, system: AllData
     ) -> None:
-        self._settings = settings
+        self._residuals, self._targets, self._settings = residuals, targets, settings
+        self._system, self._weights = system, system.solve(residuals.values)
         self._unit = math.sqrt(targets.model.sill) / 100
-        self._source: OneSystem | Segmentation
-        if exact is not None and settings.is_one_system(len(samples)):
-            self._source = OneSystem(exact, samples.values - trend.at_samples, targets)
-        else:
-            self._source = Segmentation(settings, samples, trend, targets, exact, task)
-        self._choices: dict[Part, Choice] = {}
-        self._kept: dict[Part, tuple[System, Sums]] = {}
-        self._sum_errors: dict[Part, float] = {}
-        self._kept_bytes, self._lock = 0, threading.Lock()
+        self._large = None
+        if isinstance(system, LargeSystem):
+            self._large = AllDataSums(residuals, system, targets, self._weights)
+        self._kept: Sums | None = None
+        self._error, self._lock = 0.0, threading.Lock()
+        self._way = f"Kriging with all {len(residuals):,} points in one system."
 
     @property
     def max_error(self) -> float:
         """After a sweep, the largest error found, in percent of the sill's square root."""
-        errors = (self._choices[each].error + error for each, error in self._sum_errors.items())
-        return max(errors, default=0.0)
+        iterated = 0.0
+        if self._large is not None and isinstance(self._system, LargeSystem):
+            iterated = self._system.error + self._large.error
+        return (self._error + iterated) / self._unit
 
     def sweep(
         self,
@@ -67,57 +63,117 @@ class Interpolator:
     ) -> None:
         """Add to `outputs`, whose last axes are the targets', what `finish` makes of kriged `rows`.
 
-        With `keep`, factors are kept for another sweep as far as memory allows.
+        With `keep`, covariances are kept for another sweep as far as memory allows.
         """
-        segments, values_of = self._source.segments, self._source.reader(rows)
-        part = task.part(1 / len(segments))
 
-        def krige(segment: Part) -> None:
-            system, sums = self._kept.get(segment) or self._prepare(segment, keep, part)
-
-            def deliver(where: Where, kriged: np.ndarray, explained: np.ndarray | None) -> None:
-                for output, values in zip(outputs, finish(where, kriged, explained)):
-                    if len(segments) == 1:
+        def deliver(
+            where: Where, kriged: np.ndarray, explained: np.ndarray | None, part: Part | None = None
+        ) -> None:
+            for output, values in zip(outputs, finish(where, kriged, explained)):
+                if part is None:
+                    output[(..., *where)] += values
+                else:
+                    values = values * part.blend(where)
+                    with self._lock:
                         output[(..., *where)] += values
-                    else:
-                        values = values * segment.blend(where)
-                        with self._lock:
-                            output[(..., *where)] += values
 
-            weights = system.solve(values_of(self._choices[segment]))
-            error = sums(weights, with_variance, deliver, part) / self._unit
-            self._sum_errors.setdefault(segment, error)
+        if self._settings.has_segments:
+            self._in_segments(rows, with_variance, deliver, task)
+        elif self._large is not None:
+            self._large.sweep(rows, with_variance, keep, deliver, task)
+        elif isinstance(self._system, System):
+            whole, spare = self._targets.whole(len(self._weights)), keep * _KEPT_COVARIANCE_BYTES
+            sums = self._kept or self._sums(whole, self._system, self._weights, spare)
+            self._kept = sums if keep else None
+            self._error = sums(self._system.solve(rows), with_variance, deliver, task)
 
-        task.part(0).map(krige, segments)
-
-    def _prepare(self, segment: Part, keep: bool, task: Task) -> tuple[System, Sums]:
-        if segment in self._choices:
-            choice = self._choices[segment]
-            system = self._source.system(choice, task)
-        else:
-            choice, system = self._source.settle(segment, task)
-            self._choices[segment] = choice
-        covariances = len(system.points) * segment.size
-        is_small = len(self._source.segments) == 1 and covariances < FEW_COVARIANCES
-        tolerance = 0.0
-        if self._settings.kind != "all" and not is_small and covariances:
+    def _sums(self, part: Part, system: System, weights: np.ndarray, spare: float = 0) -> Sums:
+        covariances, tolerance = len(weights) * part.size, 0.0
+        is_small = covariances < FEW_COVARIANCES and not self._settings.has_segments
+        if self._settings.kind != "all" and covariances and not is_small:
             # An error in a covariance is multiplied by a dual weight: the larger of these data's
             # and what the model expects.
-            weight = max(choice.weight, math.sqrt(np.mean(system.matrix.diagonal() ** -2.0)))
-            tolerance = 0.01 * self._settings.accuracy * self._unit / weight
-        spare = _KEPT_COVARIANCE_BYTES if keep and len(self._source.segments) == 1 else 0
-        sums = segment.sums(system, tolerance, spare)
-        with self._lock:
-            if keep and segment not in self._kept and self._kept_bytes < _KEPT_BYTES:
-                self._kept_bytes += system.matrix.nbytes
-                self._kept[segment] = system, sums
-        return system, sums
+            square = max(np.mean(weights**2), np.mean(system.matrix.diagonal() ** -2.0))
+            tolerance = 0.01 * self._settings.accuracy * self._unit / math.sqrt(square)
+        return part.sums(system, tolerance, spare)
+
+    def _in_segments(
+        self, rows: np.ndarray, with_variance: bool, deliver: Callable[..., None], task: Task
+    ) -> None:
+        exactly = functools.partial(self._exactly, task=task.part(0))
+        cut = Segmentation(self._settings, self._residuals, self._targets, exactly, task.part(0.05))
+        share = task.part(0.6 / len(cut.segments))
+
+        @functools.cache
+        def from_all() -> tuple[np.ndarray, np.ndarray]:
+            """For the segments that no neighborhood serves. It costs less than one by one."""
+            shape = self._targets.blank().shape
+            kriged, explained = np.zeros((len(rows), *shape)), np.zeros(shape)
+            whole = Interpolator(
+                self._residuals,
+                self._targets,
+                Neighborhood(accuracy=self._settings.accuracy),
+                self._system,
+            )
+            whole.sweep(
+                rows,
+                [kriged, explained],
+                task.part(0.35),
+                lambda where, sums, own: [sums] if own is None else [sums, own],
+                with_variance,
+            )
+            self._large, self._error = whole._large, max(self._error, whole._error)
+            return kriged, explained
+
+        def krige(segment: Part) -> Choice:
+            choice, system = cut.settle(segment, share)
+            if system is not None:
+                weights, own = (
+                    system.solve(rows[:, choice.numbers]),
+                    functools.partial(deliver, part=segment),
+                )
+                if with_variance and self._large is not None:
+                    own = functools.partial(_with_variance_of, from_all()[1], own)
+                is_own = with_variance and self._large is None
+                error = self._sums(segment, system, weights[0])(weights, is_own, own, share)
+                with self._lock:
+                    self._error = max(self._error, choice.error + error)
+            return choice
+
+        if with_variance and self._large is not None:  # whose neighborhoods are checked for it
+            from_all()
+        choices = task.part(0).map(krige, cut.segments)
+        for segment, choice in zip(cut.segments, choices):
+            if choice.numbers is None:
+                (kriged, explained), where = from_all(), segment.where
+                variance = explained[where] if with_variance else None
+                deliver(where, kriged[(..., *where)], variance, segment)
+        self._way = cut.describe(choices)
+
+    def _exactly(self, groups: Sequence[Places], task: Task) -> list[np.ndarray]:
+        weights, points = self._weights[None], self._residuals.points
+        if self._large is None:
+            return task.map(lambda places: places.weighted_sums(points, weights)[0], groups)
+        first = groups[0]
+        together = Places(first.model, np.vstack([each.points for each in groups]))
+        together.has_nugget = first.has_nugget
+        ends = np.cumsum([len(each.points) for each in groups])[:-1]
+        parts = np.hsplit(self._large.at(together, weights, task), ends)
+        return [places.summed(part)[0] for places, part in zip(groups, parts)]
 
     def report(self, task: Task) -> None:
         """Log what the first sweep did, and warn if it missed the accuracy."""
-        task.info(self._source.describe(list(self._choices.values())))
-        accuracy = self._settings.accuracy
+        task.info(self._way)
+        accuracy, system = self._settings.accuracy, self._system
         found = f"{self.max_error:.2g} % of the standard deviation"
+        if isinstance(system, LargeSystem):
+            task.info(f"The system of all data was solved in {system.steps} iterations.")
+        if self._large is not None and self._large.unsettled:
+            task.warn(
+                f"The standard deviation of {self._large.unsettled:,} targets depends on more "
+                "samples than a neighborhood holds, and may be over 1 % too high."
+            )
+        warn_if_unconverged(system, task)
         if self.max_error < 1e-6:
             task.info("The kriging equations were solved exactly, with all data.")
         elif self.max_error <= accuracy:
@@ -128,7 +184,10 @@ class Interpolator:
                 "Leave the overlap empty to have it chosen."
             )
         else:
-            task.warn(
-                f"Neighborhoods are capped, so the error reaches {found}, above the {accuracy:g} % "
-                "asked for. A nugget or a less smooth variogram makes far data matter less."
-            )
+            task.warn(f"The error reaches {found}, above the {accuracy:g} % asked for. {EASIER}")
+
+
+def _with_variance_of(
+    explained: np.ndarray, deliver: Deliver, where: Where, kriged: np.ndarray, _: None
+) -> None:
+    deliver(where, kriged, explained[where])

@@ -15,9 +15,8 @@ from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
 from .interpolator import Interpolator
 from .moving import krige_locally
-from .neighborhoods import Neighborhood
+from .neighborhoods import AllData, Neighborhood
 from .small_systems import systems_at_once
-from .system import System
 from .targets import Targets, Where
 from .trend import FittedTrend
 
@@ -37,13 +36,13 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Kriger:
-    """`exact` is the system of all samples, where that is asked for or cheap."""
+    """`system` is that of all samples."""
 
     samples: Samples
     model: CovarianceModel
     trend: FittedTrend
     neighborhood: Neighborhood
-    exact: System | None
+    system: AllData
 
     def predict(self, targets: Targets, with_variance: bool, task: Task) -> Estimate:
         if self.neighborhood.kind == "moving":
@@ -67,10 +66,9 @@ class Kriger:
             return [mean, self._without_trace(variance)]
 
         outputs = [targets.blank() for _ in range(2 if with_variance else 1)]
-        interpolator = Interpolator(
-            self.samples, trend, targets, self.neighborhood, self.exact, task.part(0.05)
-        )
-        interpolator.sweep(rows, outputs, task.part(0.95), finish, with_variance)
+        residuals = self.samples.with_values(rows[0])
+        interpolator = Interpolator(residuals, targets, self.neighborhood, self.system)
+        interpolator.sweep(rows, outputs, task, finish, with_variance)
         interpolator.report(task)
         return Estimate(outputs[0], outputs[1] if with_variance else None, interpolator.max_error)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Callable
 
 import numpy as np
@@ -10,16 +9,15 @@ import numpy as np
 from ..core import fourier
 from ..core.errors import GeoSimError
 from ..core.jit import compiled
-from ..core.samples import Samples
 from ..core.task import Task
 from ..models.kernels import Kernels
-from .conjugate_gradients import conjugate_gradients
+from .conjugate_gradients import ConjugateGradients
 from .system import System
 from .vecchia import Whitener
 
 MOST_FACTORED = 2200  # samples; more are solved by iteration
 _MOST_STEPS, _NEIGHBORS = 500, 20
-_TOLERANCE = 1e-3  # the misfit at the samples that ends the iteration, for a variance of 1
+_TOLERANCE = 4e-3  # the largest misfit at the samples that ends the iteration, for a variance of 1
 _JITTER = 1e-5  # for the rounding of float32 transforms
 
 Krige = Callable[[np.ndarray, Task], np.ndarray]  # from values at the samples to their kriged map
@@ -63,8 +61,9 @@ class LatticeSamples:
         if len(indices) > MOST_FACTORED:  # the mean kernel preconditions all
             bands, task = kernels.bands, task.part(0)
             spectrum = bands.spectrum(bands.normalized(kernels.weights.mean(axis=0)), shape, task)
-            samples = Samples(indices, np.zeros(len(indices)), errors=errors)
-            whitener = Whitener(samples, bands.ellipsoid.steps.T, _NEIGHBORS, task)
+            whitener = Whitener(
+                indices.astype(float), errors, bands.ellipsoid.steps.T, _NEIGHBORS, task
+            )
             self._whitener = whitener.matrix(_Table(spectrum**2, shape, task), task)[0]
 
     def kriger(self, power: np.ndarray, task: Task) -> Krige:
@@ -80,13 +79,13 @@ class LatticeSamples:
             return lambda values, task: spread(system.solve(values), task)
 
         def iterate(values: np.ndarray, task: Task) -> np.ndarray:
-            def times_covariance(weights: np.ndarray) -> np.ndarray:
-                return spread(weights, task)[self.places] + (_JITTER + self._errors) * weights
+            def times_covariance(rows: np.ndarray) -> np.ndarray:
+                return spread(rows[0], task)[self.places] + (_JITTER + self._errors) * rows
 
-            steps = conjugate_gradients(times_covariance, self._whitener, values)
-            for weights, misfit in itertools.islice(steps, _MOST_STEPS):
-                if np.sqrt(np.mean(misfit**2)) < _TOLERANCE:
-                    return spread(weights, task)
+            start = np.zeros((1, len(values))), np.array([values], float)
+            solver = ConjugateGradients(times_covariance, self._whitener, *start)
+            if solver.run(_TOLERANCE, _MOST_STEPS):
+                return spread(solver.solutions[0], task)
             raise GeoSimError(
                 "The kernels are too smooth to honor these points. Use a smaller radius, or SGS."
             )

@@ -6,24 +6,29 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..core.errors import GeoSimError
+from ..core.samples import Samples
 from ..core.task import Task, chunks
+from ..models.covariance import CovarianceModel
 from .cholesky import Cholesky
+from .interpolator import Interpolator
 from .kriger import Kriger
+from .large_system import LargeSystem
 from .moving import krige_locally
 from .places import Places
+from .surroundings import Surroundings
 from .trend import FittedTrend
 
-_NEIGHBORS = 48  # where there are too many samples for one system
+_MOST_SOLVED = 20  # folds of a large system, which are each solved
+_NEIGHBORS = 48
 
 
 def predict_left_out(
     kriger: Kriger, folds: np.ndarray, task: Task
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's mean and variance given the other folds. The variance includes its error."""
-    samples, trend, exact = kriger.samples, kriger.trend, kriger.exact
-    if exact is None:
-        task.info(f"With so many points, each is predicted from its {_NEIGHBORS} nearest.")
-        return from_neighbors(kriger, folds, np.arange(len(samples)), task)
+    samples, trend, exact = kriger.samples, kriger.trend, kriger.system
+    if isinstance(exact, LargeSystem):
+        return _among_many(kriger, folds, task)
     # One inverse holds the errors of every fold, trend estimation included.
     precision = exact.inverse(task)
     solved, before = exact.solve(trend.basis.at_samples.T), precision.diagonal().copy()
@@ -45,15 +50,49 @@ def predict_left_out(
     return samples.values - errors, variance
 
 
+def _among_many(kriger: Kriger, folds: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:
+    """So many samples fix the trend, whichever are left out."""
+    samples, model, count = kriger.samples, kriger.model, folds.max() + 1
+    residuals = samples.centered(kriger.trend.at_samples)
+    if count == len(samples):
+        variance = Surroundings(samples, model, task).left_out(task)
+        return samples.values - kriger.system.solve(residuals.values) * variance, variance
+    if count > _MOST_SOLVED:
+        task.info(f"With so many folds, each point is predicted from its {_NEIGHBORS} nearest.")
+        return from_neighbors(samples, model, kriger.trend, folds, np.arange(len(samples)), task)
+    kriged, explained = np.zeros((2, len(samples)))
+    for fold in range(count):
+        others, part = residuals.take(folds != fold), task.part(0.5 / count)
+        system = kriger.neighborhood.system_of(others, model, part)
+        places = Places(model, samples.points[folds == fold])
+        found, interpolator = (
+            np.zeros((2, len(places))),
+            Interpolator(others, places, kriger.neighborhood, system),
+        )
+        interpolator.sweep(
+            others.values[None],
+            [found],
+            part,
+            lambda _, sums, own: [np.vstack([sums, np.asarray(own)])],
+            True,
+        )
+        kriged[folds == fold], explained[folds == fold] = found
+    return kriger.trend.at_samples + kriged, model.sill - explained + samples.error_variances
+
+
 def from_neighbors(
-    kriger: Kriger, folds: np.ndarray, chosen: np.ndarray, task: Task
+    samples: Samples,
+    model: CovarianceModel,
+    trend: FittedTrend,
+    folds: np.ndarray,
+    chosen: np.ndarray,
+    task: Task,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for `chosen` ones among many samples."""
-    samples, model = kriger.samples, kriger.model
     scaled = model.scaled(samples.points - samples.points[0])
     tree = cKDTree(scaled)
     # One sample hardly moves a trend that so many fix.
-    trend = FittedTrend.known(kriger.trend.basis, kriger.trend.coefficients)
+    trend = FittedTrend.known(trend.basis, trend.coefficients)
     searched = int(_NEIGHBORS * (1 + 3 / (folds.max() + 1))) + 8
 
     def predict(part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from dataclasses import dataclass
+from typing import Union
+
+import numpy as np
 
 from ... import parameters as p
 from ..core.arguments import Settings, documented, setting
@@ -11,10 +16,16 @@ from ..core.limits import require_memory
 from ..core.samples import Samples
 from ..core.task import Task
 from ..models.covariance import CovarianceModel
+from .fast.sums import FastSums
+from .large_system import LargeSystem
 from .system import System
 
-CHEAP_TO_SOLVE = 8000  # up to this many data, one system beats segments and can check them
+CHEAP_TO_SOLVE = 8000  # data, for one factorization
 MOST_FOR_ALL = 20_000
+
+EASIER = "A nugget or a less smooth variogram makes the system easier to solve."
+
+AllData = Union[System, LargeSystem]
 
 
 @documented()
@@ -40,19 +51,48 @@ class Neighborhood(Settings):
                 "no segments."
             )
 
-    def is_one_system(self, count: int) -> bool:
+    @property
+    def has_segments(self) -> bool:
         is_free = self.kind == "auto" and self.overlap is None and self.segment_size is None
-        return self.kind == "all" or (is_free and count <= CHEAP_TO_SOLVE)
+        return not (is_free or self.kind == "all")
 
-    def exact_system(self, samples: Samples, model: CovarianceModel, task: Task) -> System | None:
-        """The system of all data, if it is asked for or cheap."""
-        count = len(samples)
+    def system_of(
+        self, samples: Samples, model: CovarianceModel, task: Task, terms: np.ndarray | None = None
+    ) -> AllData:
+        """That of all data, for their values and the `terms` of a trend that is not yet known."""
+        count, errors = len(samples), samples.error_variances
         if self.kind != "all" and count > CHEAP_TO_SOLVE:
-            return None
+            large = self._large_system(samples, model, terms, task)
+            if large.error <= large.allowed or count > MOST_FOR_ALL:
+                return large
+            task.info(
+                "Iterating missed the accuracy, so the system is factored. That takes longer."
+            )
         way_out = "Use the neighborhood 'auto', which keeps to the accuracy that you ask for."
+        if self.kind != "all":
+            way_out = "Close other programs, or thin the points."
         if count > MOST_FOR_ALL:
             raise GeoSimError(
                 f"One system takes at most {MOST_FOR_ALL:,} points, not {count:,}. {way_out}"
             )
         require_memory(24 * count**2, f"One system of {count:,} points", way_out)
-        return System(model, samples.points, samples.error_variances, task)
+        return System(model, samples.points, errors, task)
+
+    def _large_system(
+        self, samples: Samples, model: CovarianceModel, terms: np.ndarray | None, task: Task
+    ) -> LargeSystem:
+        stddev, guide, points = math.sqrt(model.sill), samples.values[None], samples.points
+        if terms is not None:  # all rows of one size, so that an error means the same in each
+            fit = terms @ np.linalg.lstsq(terms, samples.values, rcond=None)[0]
+            guide = np.vstack([samples.values - fit, stddev * terms.T])
+        sums_of = functools.partial(FastSums, model, points, points)
+        allowed, errors = stddev * self.accuracy / 100, samples.error_variances
+        return LargeSystem(model, points, errors, model.metric, sums_of, guide, allowed, task)
+
+
+def warn_if_unconverged(system: AllData, task: Task) -> None:
+    if isinstance(system, LargeSystem) and not system.has_converged:
+        task.warn(
+            f"The kriging system did not converge in {system.steps:,} iterations, so the result "
+            f"may be far from exact, above all in gaps. {EASIER}"
+        )

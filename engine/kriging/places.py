@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +19,7 @@ from .targets import Deliver, Sums, Where
 from .trend import Basis
 
 _COVARIANCES_AT_ONCE = 1 << 19
-_MOST_PROBES, _MOST_LANDMARKS = 400, 9
+_MOST_PROBES = 400
 
 
 class Means(NamedTuple):
@@ -46,9 +46,9 @@ class Places:
         means: Means | None = None,
         variances: np.ndarray | None = None,
     ) -> None:
-        self.model, self._points, self._means = model, points, means
+        self.model, self.points, self._means = model, points, means
         self._variances = variances
-        self._has_nugget = means is None or not means.are_blocks
+        self.has_nugget = means is None or not means.are_blocks
         self._counts = np.ones(len(points), int) if means is None else means.counts
         self._starts = np.cumsum(self._counts) - self._counts
         self._owners = np.repeat(np.arange(len(self._counts)), self._counts)
@@ -57,24 +57,24 @@ class Places:
         return len(self._counts)
 
     def under(self, model: CovarianceModel) -> Places:
-        return Places(model, self._points, self._means, self._variances)
+        return Places(model, self.points, self._means, self._variances)
 
     def take(self, numbers: np.ndarray) -> Places:
         variances = None if self._variances is None else self._variances[numbers]
         if self._means is None:
-            return Places(self.model, self._points[numbers], None, variances)
+            return Places(self.model, self.points[numbers], None, variances)
         counts = self._counts[numbers]
         shifts = self._starts[numbers] - (np.cumsum(counts) - counts)
         own = np.arange(counts.sum()) + np.repeat(shifts, counts)
         means = Means(counts, self._means.shares[own], self._means.are_blocks)
-        return Places(self.model, self._points[own], means, variances)
+        return Places(self.model, self.points[own], means, variances)
 
     def _mean(self, rows_at: Callable[[slice], np.ndarray], width: int) -> np.ndarray:
         """A row for each target, from a row of `width` values for each of its points."""
         if self._means is None:
             return rows_at(slice(None))
         total = np.zeros((len(self), width))
-        for part in chunks(len(self._points), _COVARIANCES_AT_ONCE // max(width, 1)):
+        for part in chunks(len(self.points), _COVARIANCES_AT_ONCE // max(width, 1)):
             owners, rows = self._owners[part], rows_at(part) * self._means.shares[part, None]
             firsts = np.flatnonzero(np.diff(owners, prepend=-1))
             total[owners[firsts]] += np.add.reduceat(rows, firsts)
@@ -82,24 +82,24 @@ class Places:
 
     def mean_of(self, function: Callable[[np.ndarray], np.ndarray], width: int) -> np.ndarray:
         """The same for a function of the points."""
-        return self._mean(lambda part: function(self._points[part]), width)
+        return self._mean(lambda part: function(self.points[part]), width)
 
     def on_globe(self, globe: Globe) -> Places:
         """For points in meters along the equator and a meridian, as on a square map."""
-        means, degrees = self._means, self._points / DEGREE
+        means, degrees = self._means, self.points / DEGREE
         if means is not None:
             shares = means.shares * np.cos(np.radians(degrees[:, 1].clip(-90, 90)))
             means = means._replace(shares=shares / np.bincount(self._owners, shares)[self._owners])
         return Places(self.model, globe.points(degrees), means)
 
     def centers(self) -> np.ndarray:
-        return self._mean(self._points.__getitem__, 3)
+        return self._mean(self.points.__getitem__, 3)
 
     def covariances(self, data: np.ndarray) -> np.ndarray:
         """A row for each target, and a column for each of the data's points."""
 
         def rows_at(part: slice) -> np.ndarray:
-            return self.model.matrix(self._points[part], data, nugget=self._has_nugget)
+            return self.model.matrix(self.points[part], data, nugget=self.has_nugget)
 
         return self._mean(rows_at, len(data))
 
@@ -107,18 +107,18 @@ class Places:
         """The same for data of each target's own, of the shape (targets, data, 3)."""
 
         def rows_at(part: slice) -> np.ndarray:
-            lags = data[self._owners[part]] - self._points[part, None]
-            row = self.model.matrix(np.zeros((1, 3)), lags.reshape(-1, 3), nugget=self._has_nugget)
+            lags = data[self._owners[part]] - self.points[part, None]
+            row = self.model.matrix(np.zeros((1, 3)), lags.reshape(-1, 3), nugget=self.has_nugget)
             return row.reshape(lags.shape[:2])
 
         return self._mean(rows_at, data.shape[1])
 
     def weighted_sums(self, data: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Each row of dual `weights` times the covariances with the data, summed directly."""
-        batches = self._batches(_COVARIANCES_AT_ONCE // max(len(data), 1))
+        batches = self.batches(_COVARIANCES_AT_ONCE // max(len(data), 1))
         return np.hstack([weights @ self.take(each).covariances(data).T for each in batches])
 
-    def _batches(self, points: int) -> list[np.ndarray]:
+    def batches(self, points: int) -> list[np.ndarray]:
         """The numbers of the targets, in runs of about this many points."""
         batch = self._starts // max(points, 1)
         return np.split(np.arange(len(self)), np.flatnonzero(np.diff(batch)) + 1)
@@ -130,13 +130,13 @@ class Places:
         shares = self._means.shares
 
         def variance(own: slice) -> float:
-            points, weights, total = self._points[own], shares[own], 0.0
+            points, weights, total = self.points[own], shares[own], 0.0
             for rows in chunks(len(points), _COVARIANCES_AT_ONCE // len(points)):
                 task.check()
                 # Pairs with later points count twice, in place of those with earlier ones.
                 paired = np.r_[weights[rows], 2 * weights[rows.stop :]]
                 later = points[rows.start :]
-                covariances = self.model.matrix(points[rows], later, nugget=self._has_nugget)
+                covariances = self.model.matrix(points[rows], later, nugget=self.has_nugget)
                 total += float(weights[rows] @ covariances @ paired)
             return total
 
@@ -144,8 +144,8 @@ class Places:
             starts, counts = self._starts[numbers], self._counts[numbers]
             return [variance(slice(start, start + count)) for start, count in zip(starts, counts)]
 
-        variances = np.concatenate(task.map(of_batch, self._batches(1 << 12)))
-        return Places(self.model, self._points, self._means, variances)
+        variances = np.concatenate(task.map(of_batch, self.batches(1 << 12)))
+        return Places(self.model, self.points, self._means, variances)
 
     def blank(self) -> np.ndarray:
         return np.zeros(len(self))
@@ -161,42 +161,57 @@ class Places:
             raise ValueError("Means have no variance before `with_variances`.")
         return self._variances[where]
 
-    def whole(self, crowd: int) -> _Group:
-        return _Group(self, np.arange(len(self)), crowd)
+    def pieces(self, points: int) -> Iterator[tuple[Where, Places]]:
+        return (((numbers,), self.take(numbers)) for numbers in self.batches(points))
+
+    def summed(self, rows: np.ndarray) -> np.ndarray:
+        """Rows with a value for each target, from rows with one for each point."""
+        if self._means is None:
+            return rows
+        return np.add.reduceat(rows * self._means.shares, self._starts, axis=1)
+
+    def whole(self, crowd: int) -> Group:
+        return Group(self, np.arange(len(self)), crowd)
 
     def frame(self, samples: np.ndarray) -> Grid:
         spans = np.ptp(samples, axis=0)
         sides = np.maximum(spans, 1e-3 * spans.max() or 1.0)
         is_3d = bool(spans[2] > 0)
-        count = math.ceil(len(self._points) ** (1 / 3 if is_3d else 1 / 2))
+        count = math.ceil(len(self.points) ** (1 / 3 if is_3d else 1 / 2))
         width, height, depth = map(float, sides / count)
         if is_3d:
             return Grid(count, count, 0, 0, width, height, count, 0, depth)
         return Grid(count, count, 0, 0, width, height)
 
-    def split(self, samples: np.ndarray, size: float, crowd: float, task: Task) -> list[_Group]:
-        scaled = self.model.scaled(self._points - samples[0])
-        lows = np.minimum.reduceat(scaled, self._starts)
-        highs = np.maximum.reduceat(scaled, self._starts)
-        groups = []
-        waiting = [(np.arange(len(self)), self.model.scaled(samples - samples[0]))]
+    def split(self, samples: np.ndarray, size: float, crowd: float, task: Task) -> list[Group]:
+        scaled = self.model.scaled(self.points - samples[0])
+        # Rows of the lowest corner, the highest one and the number. Columns are quicker to scan.
+        ends = (
+            [scaled] * 2
+            if self._means is None
+            else [pick.reduceat(scaled, self._starts) for pick in (np.minimum, np.maximum)]
+        )
+        table = np.vstack([ends[0].T, ends[1].T, np.arange(len(self))])
+        groups, waiting = [], [(table, self.model.scaled(samples - samples[0]).T.copy())]
         while waiting:
             task.check()
-            numbers, near = waiting.pop()
-            low, high = lows[numbers].min(axis=0), highs[numbers].max(axis=0)
-            near = near[np.all(np.abs(near - (low + high) / 2) <= 0.75 * (high - low), axis=1)]
-            centers = lows[numbers] + highs[numbers]
-            along = centers[:, np.argmax(np.ptp(centers, axis=0))]
+            table, near = waiting.pop()
+            low, high = table[:3].min(axis=1, keepdims=True), table[3:6].max(axis=1, keepdims=True)
+            reach = (high - low) / 2 + np.max(high - low) / 4
+            near = near.compress(np.all(np.abs(near - (low + high) / 2) <= reach, axis=0), axis=1)
+            axis = np.argmax(high - low)
+            along = table[axis] + table[3 + axis]
             is_low = along < (along.min() + along.max()) / 2
-            if is_low.any() and (len(near) > crowd or np.max(high - low) > size):
-                waiting += [(numbers[is_low], near), (numbers[~is_low], near)]
+            if is_low.any() and (near.shape[1] > crowd or np.max(high - low) > size):
+                waiting += [(table.compress(half, axis=1), near) for half in (is_low, ~is_low)]
             else:
-                groups.append(_Group(self.take(numbers), numbers, len(near)))
+                numbers = table[6].astype(int)
+                groups.append(Group(self.take(numbers), numbers, near.shape[1]))
         return groups
 
 
 @dataclass(frozen=True, eq=False)
-class _Group:
+class Group:
     """Some `places`, and their `numbers` among all."""
 
     places: Places
@@ -207,17 +222,15 @@ class _Group:
     def size(self) -> int:
         return len(self.numbers)
 
+    @property
+    def where(self) -> Where:
+        return (self.numbers,)
+
     def outline(self) -> np.ndarray:
-        return self.places._points
+        return self.places.points
 
     def probes(self) -> Places:
-        return self._spread(_MOST_PROBES)
-
-    def landmarks(self) -> Places:
-        return self._spread(_MOST_LANDMARKS)
-
-    def _spread(self, most: int) -> Places:
-        return self.places.take(np.arange(0, self.size, math.ceil(self.size / most)))
+        return self.places.take(np.arange(0, self.size, math.ceil(self.size / _MOST_PROBES)))
 
     def blend(self, where: Where) -> float:
         return 1.0
@@ -234,7 +247,5 @@ class _Group:
             deliver((self.numbers[batch],), weights @ covariances.T, explained)
 
         # Each batch reads the whole factor for the variance, so it must not be small.
-        task.map(
-            krige, self.places._batches(max(128, _COVARIANCES_AT_ONCE // (len(weights.T) + 1)))
-        )
+        task.map(krige, self.places.batches(max(128, _COVARIANCES_AT_ONCE // (len(weights.T) + 1))))
         return 0.0

@@ -25,8 +25,14 @@ class System(Cholesky):
     ) -> None:
         self.points = points
         matrix = np.empty((len(points), len(points)))
-        for rows in chunks(len(points), 256):  # only the triangle that the factorization reads
+        for rows in chunks(
+            len(points), 256 if len(points) > 1000 else 64
+        ):  # only the triangle that the factorization reads
             task.check()
             matrix[rows, rows.start :] = model.matrix(points[rows], points[rows.start :])
         matrix.flat[:: len(points) + 1] += errors
         super().__init__(matrix, task)
+
+    def products(self, rows: np.ndarray) -> np.ndarray:
+        """R K^-1 R' for rows R."""
+        return self.solve(rows) @ rows.T

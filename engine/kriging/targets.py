@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any, Optional, Protocol
 
 import numpy as np
@@ -42,14 +42,15 @@ class Part(Protocol):
     def crowd(self) -> int:
         """The number of samples in and just around the part."""
 
+    @property
+    def where(self) -> Where:
+        """Its place in an array of all targets."""
+
     def outline(self) -> np.ndarray:
         """Points whose bounding box holds the part, under any rotation."""
 
     def probes(self) -> Places:
         """The places where the error of a neighborhood is checked."""
-
-    def landmarks(self) -> Places:
-        """A few places that tell which data weigh most."""
 
     def blend(self, where: Where) -> np.ndarray | float:
         """This part's share in targets that it has in common with others."""
@@ -73,6 +74,9 @@ class Targets(Protocol):
 
     def variance(self, where: Where) -> np.ndarray | float:
         """The variance before any data."""
+
+    def pieces(self, points: int) -> Iterator[tuple[Where, Places]]:
+        """The targets as places of about this many points, with where they belong."""
 
     def whole(self, crowd: int) -> Part:
         """All targets as one part."""

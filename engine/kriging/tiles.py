@@ -22,6 +22,7 @@ from ..core.grid import Box, Grid, box_shape
 from ..core.scratch import scratch
 from .segments import cell_lengths
 from .support import Support
+from .tile_inverse import TileInverse
 
 # A tile is split while it has more cells than this and costs more than any of the limits.
 _FEWEST_CELLS = 600
@@ -46,7 +47,7 @@ class Leaf(NamedTuple):
 
     tile: _Tile
     weights: np.ndarray
-    inverse: np.ndarray | None
+    inverse: TileInverse | None
 
 
 class TileTree:
@@ -77,7 +78,8 @@ class TileTree:
     def branches(self, weights: np.ndarray, inverse: np.ndarray | None = None) -> Iterator[Leaf]:
         """The work of summing each row of dual `weights`, in a dozen or more independent parts."""
         cells = math.prod(box_shape(self._root.box))
-        return self.leaves(Leaf(self._root, weights, inverse), cells // 12)
+        root = Leaf(self._root, weights, None if inverse is None else TileInverse.of(inverse))
+        return self.leaves(root, cells // 12)
 
     def leaves(self, branch: Leaf, small_enough: int = 0) -> Iterator[Leaf]:
         """The pieces of a branch, for `evaluate`."""
@@ -100,25 +102,20 @@ class TileTree:
         shape, near = box_shape(tile.box), len(tile.near)
         basis = tile.basis
         if basis is None:
-            basis = self._new_basis(tile, with_variance=inverse is not None)
+            basis = self._new_basis(tile)
         near_weights = weights[:, :near].astype(basis.dtype, copy=False)
-        sums = (near_weights @ basis[:near]).reshape(-1, *shape)
+        sums = (near_weights @ basis).reshape(-1, *shape)
         if tile.node_count:
             sums += _at_cells(weights[:, near:], shape, self._order)
-            if inverse is not None:
-                basis[near:] = _to_cells(shape, self._order)
         if inverse is None:
             return sums, None
-        solved = np.matmul(inverse, basis, out=scratch("solved", basis.shape, float))
-        return sums, np.einsum("ij,ij->j", solved, basis).reshape(shape)
+        nodes = _to_cells(shape, self._order) if tile.node_count else basis[:0]
+        return sums, inverse.explained(basis, nodes).reshape(shape)
 
-    def _new_basis(self, tile: _Tile, with_variance: bool) -> np.ndarray:
-        """The covariances of near points and cells. For the variance, rows follow for the nodes."""
-        near = len(tile.near)
-        count = near + tile.node_count if with_variance else near
-        basis = scratch("basis", (count, math.prod(box_shape(tile.box))), float)
-        centers = self._grid.centers_in(tile.box)
-        basis[:near] = self._support.matrix(tile.near, centers, basis[:near])
+    def _new_basis(self, tile: _Tile) -> np.ndarray:
+        """The covariances of near points and cells."""
+        basis = scratch("basis", (len(tile.near), math.prod(box_shape(tile.box))), float)
+        self._support.matrix(tile.near, self._grid.centers_in(tile.box), basis)
         if self._spare_bytes > 0:
             self._spare_bytes -= basis.nbytes / 2
             basis = tile.basis = basis.astype(np.float32)
@@ -187,23 +184,17 @@ class TileTree:
         parent, weights, inverse = leaf
         kept, near = child.kept, len(parent.near)
         if not child.node_count:
-            if len(kept) == near:
-                return Leaf(child, weights, inverse)
-            if inverse is not None:
-                inverse = inverse.take(kept, 0).take(kept, 1)
-            return Leaf(child, weights[:, kept], inverse)
-        to_nodes = np.zeros((near + parent.node_count, child.node_count))
-        to_nodes[child.far] = self._support.matrix(parent.near[child.far], self._nodes(child.box))
+            return Leaf(child, weights[:, kept], None if inverse is None else inverse.keeping(kept))
+        from_far = self._support.matrix(parent.near[child.far], self._nodes(child.box))
+        from_nodes = np.zeros((0, child.node_count))
         if parent.node_count:
             starts = tuple(inner.start - outer.start for inner, outer in zip(child.box, parent.box))
             shape, part = box_shape(parent.box), box_shape(child.box)
-            to_nodes[near:] = _restriction(shape, starts, part, self._order)
-        weights = np.hstack([weights[:, kept], weights @ to_nodes])
+            from_nodes = _restriction(shape, starts, part, self._order)
+        at_nodes = weights[:, child.far] @ from_far + weights[:, near:] @ from_nodes
         if inverse is not None:
-            mixed = inverse @ to_nodes
-            among_kept, across = inverse.take(kept, 0).take(kept, 1), mixed[kept]
-            inverse = np.block([[among_kept, across], [across.T, to_nodes.T @ mixed]])
-        return Leaf(child, weights, inverse)
+            inverse = inverse.handed_down(kept, child.far, from_far, from_nodes)
+        return Leaf(child, np.hstack([weights[:, kept], at_nodes]), inverse)
 
 
 _CORNERS = np.array(list(itertools.product([0.5], [-0.5, 0.5], [-0.5, 0.5])))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
@@ -15,16 +15,10 @@ from ..core.arguments import Settings, documented, setting
 from ..core.errors import GeoSimError
 from ..core.grid import Box, Grid, box_shape
 from ..core.samples import Samples
-from ..core.task import Task, chunks
-from ..models.covariance import CovarianceModel
-from .conjugate_gradients import conjugate_gradients
-from .system import System
-from .vecchia import Whitener
+from ..core.task import Task
+from .neighborhoods import AllData
 
 Covariate = Callable[[np.ndarray], np.ndarray]  # from (x, y, z) points to values; NaN if unknown
-
-_MOST_COVARIANCES = 1e10  # to compute while refining an estimate
-_SETTLED = 5e-4  # a change of the coefficients, over the standard deviation
 
 
 @documented(
@@ -162,16 +156,12 @@ class Basis:
 
 @dataclass(frozen=True, eq=False)
 class FittedTrend:
-    """Coefficients of a basis and their covariance, which is 0 for a known mean.
-
-    `doubt` is how far the coefficients may be from those of exact least squares.
-    """
+    """Coefficients of a basis and their covariance, which is 0 for a known mean."""
 
     basis: Basis
     coefficients: np.ndarray
     covariance: np.ndarray
     prior: tuple[np.ndarray, np.ndarray] | None = None
-    doubt: np.ndarray | None = None
 
     @classmethod
     def known(cls, basis: Basis, coefficients: np.ndarray) -> FittedTrend:
@@ -187,66 +177,15 @@ class FittedTrend:
 
 
 def estimate_trend(
-    basis: Basis,
-    samples: Samples,
-    model: CovarianceModel,
-    exact: System | None,
-    task: Task,
-    bayesian: bool = False,
+    basis: Basis, samples: Samples, system: AllData, task: Task, bayesian: bool = False
 ) -> FittedTrend:
-    """Generalized least squares, once for the whole area (Vigsnes et al. 2017, section 7).
-
-    Without the `exact` system of all data, it starts from Vecchia's approximation of the inverse.
-    """
+    """Generalized least squares, once for the whole area (Vigsnes et al. 2017, section 7)."""
     prior = basis.prior(samples, task) if bayesian else None
     prior_mean, precision = prior or np.zeros((2, len(basis.names)))
-    columns = np.column_stack([basis.at_samples, samples.values])
-
-    def solve(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        covariance = np.linalg.inv(products[:-1, :-1] + np.diag(precision))
-        return covariance @ (products[:-1, -1] + precision * prior_mean), covariance
-
-    doubt = None
-    if exact is not None:
-        coefficients, covariance = solve(exact.solve(columns.T) @ columns)
-    else:
-        previous = None
-        for products in _ever_better_products(columns, samples, model, task):
-            coefficients, covariance = solve(products)
-            if previous is not None:
-                doubt = coefficients - previous
-                if np.abs(doubt).sum() < _SETTLED * np.sqrt(model.sill):
-                    break
-            previous = coefficients
+    # Around the ordinary fit, or the mean would swamp the digits of an iterated solution.
+    start = np.linalg.lstsq(basis.at_samples, samples.values, rcond=None)[0]
+    products = system.products(np.vstack([basis.at_samples.T, basis.residuals(samples.values)]))
+    covariance = np.linalg.inv(products[:-1, :-1] + np.diag(precision))
+    coefficients = start + covariance @ (products[:-1, -1] + precision * (prior_mean - start))
     task.info(f"Estimated mean: {basis.describe(coefficients, np.sqrt(np.diag(covariance)))}.")
-    return FittedTrend(basis, coefficients, covariance, prior, doubt)
-
-
-def _ever_better_products(
-    columns: np.ndarray, samples: Samples, model: CovarianceModel, task: Task
-) -> Iterator[np.ndarray]:
-    """Approximations of X' K^-1 X, where X is the trend's terms and then the values."""
-    count, terms, points = len(samples), columns[:, :-1], samples.points
-    passes = min(int(_MOST_COVARIANCES / count**2), 20)
-    can_iterate = passes > 1
-    for neighbors in (40,) if can_iterate else (16, 32):
-        vecchia = Whitener(samples, model.metric, neighbors, task.part(0.2))
-        whitener = vecchia.matrix(model, task.part(0.2))[0]
-        whitened = whitener @ columns
-        yield whitened.T @ whitened
-    if not can_iterate:
-        return
-
-    def times_covariance(vectors: np.ndarray) -> np.ndarray:
-        parts = chunks(count, (1 << 19) // count)
-        blocks = task.part(0.6 / passes).map(
-            lambda rows: model.matrix(points[rows], points) @ vectors, parts
-        )
-        return np.vstack(blocks) + samples.error_variances[:, None] * vectors
-
-    # The best estimate from the sums of the data that each step weights. The first step only
-    # repeats Vecchia's estimate.
-    steps = conjugate_gradients(times_covariance, whitener, terms)
-    for weights, misfit in itertools.islice(steps, 1, passes):
-        sums = weights.T @ columns
-        yield sums.T @ np.linalg.lstsq(weights.T @ (terms - misfit), sums, rcond=1e-13)[0]
+    return FittedTrend(basis, coefficients, covariance, prior)

@@ -32,9 +32,15 @@ class TrueValues:
 
     def draw(self, measured: np.ndarray, number: int) -> np.ndarray:
         """The values for one realization. Exact samples keep theirs."""
-        values, generator = measured.copy(), stream(self._seed, "errors", number)
-        for patch, noisy, gains, root in self._patches:
-            values[noisy] += root @ generator.standard_normal(len(noisy)) - gains @ measured[patch]
+        values, generator = self.mean(measured), stream(self._seed, "errors", number)
+        for _, noisy, _, root in self._patches:
+            values[noisy] += root @ generator.standard_normal(len(noisy))
+        return values
+
+    def mean(self, measured: np.ndarray) -> np.ndarray:
+        values = measured.copy()
+        for patch, noisy, gains, _ in self._patches:
+            values[noisy] -= gains @ measured[patch]
         return values
 
     def departures(self, count: int, number: int) -> np.ndarray:

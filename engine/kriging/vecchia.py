@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..core.samples import Samples
 from ..core.task import Task, chunks
 from .small_systems import SMALLEST_VARIANCE, conditionals, systems_at_once
 from .system import Covariance
@@ -18,7 +17,12 @@ _MOST_ACROSS, _ACROSS_FOR_ONE_ALONG = 2000, 10
 
 
 def coarse_first(scaled: np.ndarray, task: Task) -> np.ndarray:
-    """An order in which the first points, however many, are spread evenly.
+    """An order in which the first points, however many, are spread evenly."""
+    return with_spacings(scaled, task)[0]
+
+
+def with_spacings(scaled: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:
+    """That order, and along it the size of the cell that each point stands for.
 
     Each round takes one more point from each cell of a grid that is twice as fine as the last.
     Isolated points so come early, which suits clustered data.
@@ -35,7 +39,8 @@ def coarse_first(scaled: np.ndarray, task: Task) -> np.ndarray:
         rounds[firsts] = np.minimum(rounds[firsts], level)
         if len(firsts) > 0.8 * len(scaled):
             break
-    return order[np.argsort(rounds, kind="stable")]
+    ranking = np.argsort(rounds, kind="stable")
+    return order[ranking], span * 0.5 ** np.minimum(rounds[ranking], level + 1)
 
 
 def earlier_neighbors(
@@ -78,17 +83,17 @@ class Path(NamedTuple):
     across: np.ndarray = np.zeros(0, int)
 
     @classmethod
-    def through(cls, samples: Samples, metric: np.ndarray, most: int | None, task: Task) -> Path:
+    def through(cls, points: np.ndarray, metric: np.ndarray, most: int | None, task: Task) -> Path:
         """`most` limits those that are kriged, and keeps the early ones, which see far."""
-        order = coarse_first((samples.points - samples.points[0]) @ metric.T, task)
-        return cls(order, _spread(len(samples), most or len(samples)))
+        order = coarse_first((points - points[0])[:, :3] @ metric.T, task)
+        return cls(order, _spread(len(points), most or len(points)))
 
-    def between_tracks(self, samples: Samples) -> Path:
+    def between_tracks(self, points: np.ndarray) -> Path:
         """If there are tracks, a path that mostly tests what a map must do: bridge the gaps."""
-        tracks = Tracks.among(samples.points[self.order] - samples.points[0])
+        tracks = Tracks.among(points[self.order] - points[0])
         if tracks is None:
             return self
-        most, total = len(self.targets), len(samples)
+        most, total = len(self.targets), len(points)
         coarse = _spread(tracks.coarse, most // 3)
         across = np.arange(min(tracks.coarse, _MOST_ACROSS))
         fine = np.linspace(tracks.coarse, total - 1, max(len(across) // _ACROSS_FOR_ONE_ALONG, 50))
@@ -109,10 +114,16 @@ class Whitener:
     """
 
     def __init__(
-        self, samples: Samples, metric: np.ndarray, count: int, task: Task, path: Path | None = None
+        self,
+        points: np.ndarray,
+        errors: np.ndarray,
+        metric: np.ndarray,
+        count: int,
+        task: Task,
+        path: Path | None = None,
     ) -> None:
-        order, targets, tracks, across = path or Path.through(samples, metric, None, task.part(0.3))
-        scaled = (samples.points[order] - samples.points[0]) @ metric.T
+        order, targets, tracks, across = path or Path.through(points, metric, None, task.part(0.3))
+        scaled = (points[order] - points[0])[:, :3] @ metric.T
         neighbors = earlier_neighbors(scaled, count, task.part(0.7), targets)
         if tracks is not None:
             is_coarse = targets < tracks.coarse
@@ -121,19 +132,18 @@ class Whitener:
         systems = np.column_stack([neighbors, np.r_[targets, across]])
         self._present = systems >= 0
         self._systems = order[systems]
-        self._samples = samples
-        self._errors = samples.error_variances
+        self._points, self._errors = points, errors
         self._parts = chunks(len(systems), systems_at_once(count))
 
     def matrix(self, model: Covariance, task: Task) -> tuple[sparse.csr_matrix, np.ndarray]:
         """The whitening matrix W, with W'W near the inverse covariance; and each row's variance."""
         systems = self._systems
         rows, variances = np.ones(systems.shape), np.empty(len(systems))
-        origin = self._samples.points[:1]
+        origin = self._points[:1]
         smallest = SMALLEST_VARIANCE * model.matrix(origin, origin).item()
 
         def solve(part: slice) -> None:
-            points = self._samples.points.take(systems[part], axis=0)
+            points = self._points.take(systems[part], axis=0)
             weights, found = conditionals(
                 model, points, self._present[part], self._errors[systems[part]]
             )
@@ -142,5 +152,5 @@ class Whitener:
 
         task.map(solve, self._parts)
         starts = np.arange(0, rows.size + 1, rows.shape[1])
-        shape = (len(systems), len(self._samples))
+        shape = (len(systems), len(self._points))
         return sparse.csr_matrix((rows.ravel(), systems.ravel(), starts), shape), variances

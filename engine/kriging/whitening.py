@@ -38,16 +38,19 @@ class Whitening:
         self._samples = samples
         self.path: Path | None = None
         if len(samples) > _MOST_DENSE:
-            self.path = Path.through(samples, metric, most, task.part(0.3))
+            self.path = Path.through(samples.points, metric, most, task.part(0.3))
             if for_map and not samples.is_3d:
-                self.path = self.path.between_tracks(samples)
-            self._whitener = Whitener(samples, metric, _NEIGHBORS, task, self.path)
+                self.path = self.path.between_tracks(samples.points)
+            self._whitener = Whitener(
+                samples.points, samples.error_variances, metric, _NEIGHBORS, task, self.path
+            )
 
     def realigned(self, metric: np.ndarray, task: Task) -> Whitening:
         """The same samples in the same order, each from its nearest by another metric."""
         other = copy.copy(self)
         if self.path is not None:
-            other._whitener = Whitener(self._samples, metric, _NEIGHBORS, task, self.path)
+            points, errors = self._samples.points, self._samples.error_variances
+            other._whitener = Whitener(points, errors, metric, _NEIGHBORS, task, self.path)
         return other
 
     def under(self, model: CovarianceModel, task: Task) -> tuple[Whiten, np.ndarray]:

@@ -111,6 +111,13 @@ class CovarianceModel:
         stretches, axes = np.linalg.eigh(total)
         return (axes * stretches).T / (stretches[0] * self.range)
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether, after the nugget, the variogram starts more like a parabola than a line."""
+        major_axis = np.linalg.inv(self.metric)[:, 0]
+        near, far = self.variogram(np.outer([1e-3, 2e-3], major_axis)) - self.nugget
+        return bool(far > 3 * near)
+
     def scaled(self, points: np.ndarray) -> np.ndarray:
         """Coordinates in which the model is isotropic with a range of 1."""
         return points @ self.metric.T

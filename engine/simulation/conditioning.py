@@ -14,11 +14,9 @@ from ..core.streams import stream
 from ..core.task import Task, chunks
 from ..kriging.cells import Cells
 from ..kriging.interpolator import Interpolator
-from ..kriging.neighborhoods import Neighborhood
+from ..kriging.neighborhoods import AllData, Neighborhood
 from ..kriging.places import Places
-from ..kriging.system import System
 from ..kriging.targets import Targets
-from ..kriging.trend import Basis, FittedTrend, Trend
 from ..kriging.vecchia import earlier_neighbors
 from ..models.covariance import CovarianceModel
 from .driver import fill_noise
@@ -102,7 +100,7 @@ class Conditioner:
         cells: np.ndarray,
         model: CovarianceModel,
         grid: Grid,
-        exact: System | None,
+        system: AllData,
         task: Task,
     ) -> None:
         self._noise, self._grid, self._log = np.sqrt(residuals.error_variances), grid, task
@@ -112,12 +110,9 @@ class Conditioner:
             self.extension = SimulatedPoints(cells, grid)
             targets, self._shape = Places(model, grid.centers_in(grid.box)), [grid.size]
         else:
-            self.extension = PointExtension(residuals.points, cells, model, grid, task.part(0.5))
+            self.extension = PointExtension(residuals.points, cells, model, grid, task)
             targets, self._shape = Cells(model, grid), list(grid.shape)
-        no_trend = FittedTrend.known(Basis(Trend(), residuals, task), np.zeros(1))
-        self._interpolator = Interpolator(
-            residuals, no_trend, targets, Neighborhood(), exact, task.part(0.5)
-        )
+        self._interpolator = Interpolator(residuals, targets, Neighborhood(), system)
         self._unreported = threading.Lock()
 
     def apply(

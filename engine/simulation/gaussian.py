@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..core.errors import GeoSimError
 from ..core.task import Task
-from ..fitting.pipeline import FittedField, fit_field, model_without_data
+from ..fitting.pipeline import FittedField, fit_field, known_mean, model_without_data
 from ..fitting.regression import Regression
-from ..kriging.neighborhoods import Neighborhood
+from ..kriging.cells import Cells
+from ..kriging.interpolator import Interpolator
+from ..kriging.neighborhoods import AllData, Neighborhood
 from ..kriging.true_values import TrueValues
 from ..models.covariance import CovarianceModel
 from .assumptions import Assumption, Assumptions, restore
@@ -40,6 +43,7 @@ class GaussianField:
     def __init__(self, problem: Problem, task: Task) -> None:
         self._problem = problem
         self.fitted: FittedField | None = None
+        self._assumptions: tuple[Assumptions, AllData | None] | None = None
         if problem.samples is not None:
             scores = problem.score(problem.samples, task.part(0.1))
             self.fitted = fit_field(scores, problem.variogram, problem.layout, task.part(0.9))
@@ -59,6 +63,35 @@ class GaussianField:
         loose = [] if fitted is None else [fitted.placed.points[fitted.cells < 0]]
         return np.vstack([grid.centers_in(grid.box), *loose])
 
+    def _assumed(self, task: Task) -> tuple[Assumptions, AllData | None]:
+        """With the system of all samples, if a trend took it."""
+        problem, fitted = self._problem, cast(FittedField, self.fitted)
+        if self._assumptions is None:
+            system = known = None
+            if not problem.draws_mean and fitted.scores.method == "simple":
+                known = known_mean(fitted.scores, task)
+            elif not problem.draws_mean:
+                kriger = fitted.kriger(Neighborhood(), task.part(0.7))
+                system, known = kriger.system, kriger.trend
+            assumed = Assumptions(
+                problem, fitted.scores, fitted.cells, fitted, known, task.part(0.3)
+            )
+            self._assumptions = assumed, system
+        return self._assumptions
+
+    def kriged(self, task: Task) -> tuple[np.ndarray, np.ndarray]:
+        """What a generator that honors the data finds at them on average, and its exact mean."""
+        (assumptions, system), fitted = self._assumed(task.part(0)), cast(FittedField, self.fitted)
+        residuals = fitted.placed.with_values(assumptions.residuals(assumptions.best))
+        system = system or Neighborhood().system_of(residuals, self.model, task.part(0.8))
+        # Without the mask, as a mask changes no value.
+        cells = Cells(self.model, replace(self._problem.grid, mask=None))
+        interpolator, mean = Interpolator(residuals, cells, Neighborhood(), system), cells.blank()
+        interpolator.sweep(residuals.values[None], [mean[None]], task.part(0.2))
+        interpolator.report(task)
+        true_values = TrueValues(fitted.placed, self.model, self._problem.seed, task)
+        return true_values.mean(residuals.values), mean.ravel()
+
     def simulation(
         self, generator_of: GeneratorOf, task: Task, honors_data: bool = False
     ) -> Simulation:
@@ -70,12 +103,7 @@ class GaussianField:
             return self._unconditional(generator_of(self.model, task))
         problem, fitted = self._problem, self.fitted
         grid, seed, placed, cells = problem.grid, problem.seed, fitted.placed, fitted.cells
-        exact = known = None
-        if not problem.draws_mean:
-            if fitted.scores.method != "simple":
-                exact = Neighborhood().exact_system(placed, fitted.model, task)
-            known = fitted.trend(exact, task.part(0.2))
-        assumptions = Assumptions(problem, fitted.scores, cells, fitted, known, task.part(0.1))
+        assumptions, exact = self._assumed(task.part(0.3))
         residuals = placed.with_values(assumptions.residuals(assumptions.best))
         models = DrawnModels(fitted, problem, task)
 
@@ -86,8 +114,8 @@ class GaussianField:
             if honors_data:
                 conditioner = TrueValues(placed, model, seed, task)
             else:
-                system = exact or Neighborhood().exact_system(placed, model, task)
-                conditioner = Conditioner(residuals, cells, model, grid, system, task.part(0.5))
+                system = exact or Neighborhood().system_of(residuals, model, task.part(0.3))
+                conditioner = Conditioner(residuals, cells, model, grid, system, task.part(0.2))
             return _Variant(generate, conditioner, assumptions.regression(model, task.part(0)))
 
         variants = Variants(prepare, models.vary, problem, task.part(0.7))

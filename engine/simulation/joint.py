@@ -82,7 +82,7 @@ def joint_simulation(problem: Problem, settings: Sequential, task: Task) -> Simu
         cokriger = Cokriger(model, data, grid, task)
         if problem.draws_model:
             terms, weights = np.eye(len(scores))[data.numbers], problem.given_weights(*scores)
-            regression = Regression(terms, cokriger.system.whiten, weights)
+            regression = Regression(terms, cokriger.whiten, weights)
         factors = [
             (basic, loading)
             for basic, sills in zip(basics, model.sills)

@@ -14,7 +14,6 @@ from .... import parameters as p
 from ...core.arguments import documented
 from ...core.errors import GeoSimError, require_between
 from ...core.task import Task
-from ...kriging.cokriging import require_few_values
 from ...kriging.trend import Covariate
 from ..driver import Simulation
 from ..joint import joint_simulation
@@ -68,7 +67,6 @@ class Cosimulation(Sequential, Method):
                 "Cosimulation of several fields takes no trend or covariates. SGS does."
             )
         require_between("number of fields", len(problem.fields), 2, MOST_FIELDS)
-        require_few_values(problem.fields)
         if (distribution.minimum, distribution.maximum, distribution.mean) != (None, None, None):
             raise GeoSimError(
                 "One minimum, maximum or mean cannot serve several fields. Leave them empty."

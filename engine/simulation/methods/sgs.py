@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,6 +13,7 @@ from .... import parameters as p
 from ...core.arguments import documented, setting
 from ...core.globe import GlobeGrid
 from ...core.grid import Grid
+from ...core.lanes import LANES
 from ...core.task import Task
 from ...models.covariance import CovarianceModel
 from ..driver import Simulation, fill_noise
@@ -23,6 +25,7 @@ from ..problem import Problem
 
 _SCREEN_BADLY = ("gaussian", "cardinal_sine", "hyperbolic")
 _ACCEPTED_SFN = 0.05
+_MOST_KRIGED, _MOST_PLANNED = 20_000, 2e6  # samples, and cells
 
 
 @documented()
@@ -40,12 +43,15 @@ class Sgs(Sequential, Method):
         field, grid = GaussianField(problem, task.part(0.4)), problem.grid
         if isinstance(grid, GlobeGrid):
             return self._on_globe(field, problem, task.part(0.6))
-        samples = None
+        samples, anchor = None, list[np.ndarray]()
         if field.fitted is not None:
             placed, cells = field.fitted.placed, field.fitted.cells
             conditioning = self._conditioning_for(len(placed), grid)
             task.info(f"Conditioning: {conditioning}.")
             samples = (placed.points, cells) if conditioning == "sequential" else None
+            if samples is not None and self.conditioning == "auto":
+                task.info("Its mean is corrected to that of kriging with all data.")
+                anchor += field.kriged(task.part(0.3))
         self._warn_if_model_is_missed(field.model, grid, task)
         slots = grid.size + (0 if samples is None else len(samples[1]))
 
@@ -53,15 +59,28 @@ class Sgs(Sequential, Method):
             sequencer = Sequencer(self, grid, [model], problem.seed, samples)
             sequencer.prepare(problem.numbers[0], task)
 
+            @functools.lru_cache(maxsize=LANES)
+            def miss_of(number: int) -> np.ndarray:
+                """Conditioning is linear, so a replay without noise gives the plan's own mean."""
+                at_samples, exact = anchor
+                mean = np.r_[np.zeros(grid.size), at_samples].astype(np.float32)
+                for _, plan in sequencer.plans([number], task):
+                    plan.replay(mean, task.part(0))
+                return (exact - mean[: grid.size]).astype(np.float32)
+
             def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
                 fill_noise(fields[:, : grid.size], problem.seed, "field", numbers, task)
                 for rows, plan in sequencer.plans(numbers, task):
                     share = task.part(len(rows) / len(numbers))
                     plan.replay_rows([fields[row, :slots] for row in rows], share)
+                for row, number in enumerate(numbers if anchor else ()):
+                    fields[row, : grid.size] += miss_of(sequencer.plans_like(number))
 
             return generate
 
-        simulation = field.simulation(generator_of, task.part(0.6), samples is not None)
+        simulation = field.simulation(
+            generator_of, task.part(0.3 if anchor else 0.6), samples is not None
+        )
         return simulation.with_plans(self.plan_bytes(grid, 1, slots - grid.size))
 
     def _on_globe(self, field: GaussianField, problem: Problem, task: Task) -> Simulation:
@@ -78,8 +97,9 @@ class Sgs(Sequential, Method):
     def _conditioning_for(self, count: int, grid: Grid) -> str:
         if self.conditioning != "auto":
             return self.conditioning
-        # Kriging costs by the sample, and a sequential plan by the cell.
-        return "sequential" if count > max(20_000, grid.size / 4) else "kriging"
+        # Kriging so many samples takes a solve for each realization, and a plan costs by the cell.
+        is_cheaper = grid.size < max(4 * count, _MOST_PLANNED)
+        return "sequential" if is_cheaper and count > _MOST_KRIGED else "kriging"
 
     def _warn_if_model_is_missed(self, model: CovarianceModel, grid: Grid, task: Task) -> None:
         families = {

@@ -64,7 +64,9 @@ class Sequential(Settings):
         # An offset takes 4 bytes, and each model's weight 8.
         stencil = (count + size) * (4 + 8 * model_count)
         spiral = 300 if self.path == "random" or (size > 1 and grouping == "blocks") else 0
-        return 80 + spiral + stencil * stencils_a_cell
+        one = stencil * stencils_a_cell
+        kept = min((self.paths - 1) * one, _KEPT_BYTES / grid.size)  # the other paths' plans
+        return 80 + spiral + one + kept
 
 
 class Sequencer:
@@ -179,6 +181,10 @@ class Sequencer:
         for path in sorted(set(paths)):
             rows = [row for row, each in enumerate(paths) if each == path]
             yield rows, self.constant_plan(path, task)
+
+    def plans_like(self, number: int) -> int:
+        """The first realization that has the same plans."""
+        return number if self._settings.switch_level else (number - 1) % self._settings.paths + 1
 
     def covariances(self, plans: list[Plan], cells: np.ndarray, task: Task) -> np.ndarray:
         """Up to LANES columns of the exact covariance matrix of what these plans simulate.
