@@ -13,8 +13,8 @@ class Kriging(Algorithm):
     """Makes the best single estimate in each cell from your samples, and says how uncertain it is.
     Choose the points and the field; the variogram is fitted for you.
 
-    Large data sets are kriged in segments (Vigsnes et al. 2017). The error that this causes is
-    checked on your data, kept within the accuracy that you accept, and reported.
+    All data count, however many. Large sets are solved by iteration, whose error is checked on your
+    data, kept within the accuracy that you accept, and reported.
 
     A kriged map is smoother than reality. For the area above a limit, or totals, simulate instead.
     """

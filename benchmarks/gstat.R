@@ -16,7 +16,7 @@ gridded(cells) <- ~ x + y
 model <- function(sill) {
   switch(job$family,
     spherical = vgm(sill, "Sph", job$range),
-    exponential = vgm(sill, "Exp", job$range / 3),
+    exponential = vgm(sill * (1 - job$nugget), "Exp", job$range / 3, sill * job$nugget),
     power_exponential = vgm(sill, "Exc", job$range / 3^(1 / 1.5), kappa = 1.5)
   )
 }

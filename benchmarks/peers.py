@@ -18,8 +18,8 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
 from surveys import Survey, coordinates, write_csv
-from timing import extrapolated, timed
-from workloads import LAG_COUNT, LAG_SIZE, SHARES, WORKLOADS, Workload
+from timing import extrapolated, once, timed
+from workloads import LAG_COUNT, LAG_SIZE, LARGE_SURVEY, SHARES, WORKLOADS, Workload
 
 
 @dataclass(frozen=True)
@@ -146,6 +146,7 @@ def gstat(workload: Workload, survey: Survey, folder: Path) -> Program:
         "columns": workload.shape[1],
         "family": workload.model.family,
         "range": workload.model.range,
+        "nugget": workload.model.nugget,
         "neighbors": workload.neighbors,
         "realizations": workload.realizations,
         "shares": ",".join(map(str, SHARES)),
@@ -177,6 +178,35 @@ def gstat(workload: Workload, survey: Survey, folder: Path) -> Program:
         return values.reshape(-1, *workload.shape)
 
     wait_until_ready()
+    return Program(run, arrange)
+
+
+def gpboost(workload: Workload, survey: Survey, folder: Path) -> Program:
+    """Vecchia's approximation with its defaults. It fits the model too."""
+    import gpboost
+
+    points = coordinates(survey.places, workload.shape)
+    cells = coordinates(
+        np.column_stack(np.unravel_index(survey.held_cells, workload.shape)), workload.shape
+    )
+
+    def run() -> dict[str, np.ndarray]:
+        model = gpboost.GPModel(
+            gp_coords=points,
+            cov_function="exponential",
+            gp_approx="vecchia",
+            num_parallel_threads=2,
+        )
+        model.fit(y=survey.values, X=np.ones((len(points), 1)))
+        return model.predict(
+            gp_coords_pred=cells, X_pred=np.ones((len(cells), 1)), predict_var=True
+        )
+
+    def arrange(found: dict[str, np.ndarray]) -> np.ndarray:
+        maps = np.full((2, *workload.shape), np.nan)
+        maps.reshape(2, -1)[:, survey.held_cells] = found["mu"], found["var"]
+        return maps
+
     return Program(run, arrange)
 
 
@@ -229,10 +259,12 @@ def limit(workload: Workload, survey: Survey, folder: Path) -> Program:
 
 
 def main(name: str, place: int, folder: Path) -> None:
-    workload = WORKLOADS[name]
+    workload = LARGE_SURVEY if name == "W7" else WORKLOADS[name]
     peer = workload.peers[place]
     program = globals()[peer.program](workload, Survey.load(folder), folder)
-    if peer.share < 1:
+    if peer.is_slow:
+        seconds, result = once(program.run)
+    elif peer.share < 1:
         seconds, result = extrapolated(program.run, peer.share)
     else:
         seconds, result = timed(program.run)

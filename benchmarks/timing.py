@@ -33,6 +33,13 @@ def timed(run: Callable[[], Result]) -> tuple[float, Result]:
     return best_time(run_and_keep), results[0]
 
 
+def once(run: Callable[[], Result]) -> tuple[float, Result]:
+    """For a job of minutes, which warming up would not change."""
+    start = perf_counter()
+    result = run()
+    return perf_counter() - start, result
+
+
 def extrapolated(run: Callable[[float], Result], share: float) -> tuple[float, Result]:
     """The seconds of a whole job from those of a `share` of its cells, and that share's result.
 

@@ -19,7 +19,8 @@ LAG_COUNT = 15
 class Peer:
     """`program` names a function in peers.py, which computes a `share` of the cells.
 
-    A peer with `stated_seconds` is not run. One that is not `is_rival` only gives a scale.
+    A peer with `stated_seconds` is not run. One that is not `is_rival` only gives a scale. One
+    that `is_slow` runs once.
     """
 
     program: str
@@ -27,6 +28,7 @@ class Peer:
     share: float = 1.0
     stated_seconds: float | None = None
     is_rival: bool = True
+    is_slow: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,17 @@ SGS = Workload("", "sgs", (500, 500), Model("spherical", 50), count=500)
 SPHERICAL = Workload("", "kriging", (1000, 1000), Model("spherical", 150), count=2000)
 POWER = replace(SPHERICAL, model=Model("power_exponential", 150))
 FIELD = Workload("", "gaussianfield", (1000, 1000), Model("spherical", 50), peers=(GAUSSIANFFT,))
+
+# The simulated case of Heaton et al. (2019), in cells and standard deviations.
+LARGE_SURVEY = Workload(
+    "Kriging with variance: 500 x 300 cells, 105,569 data",
+    "kriging",
+    (300, 500),
+    Model("exponential", 4 / 0.009274, nugget=0.05 / 16.46),
+    count=105_569,
+    variance=True,
+    peers=(GSTAT_NEAREST, Peer("gpboost", "GPBoost, with its fit", is_slow=True)),
+)
 
 WORKLOADS = {
     "W1": replace(

@@ -32,8 +32,8 @@ BLOCK = Flag(
 NEIGHBORHOOD = Choice(
     "NEIGHBORHOOD",
     "Neighborhood",
-    "auto takes the cheapest way that meets the accuracy. moving does not keep to it, but reports "
-    "its error.",
+    "auto takes all data, and the segments of common, adaptive and directional "
+    "as many as the accuracy needs. moving does not keep to it, but reports its error.",
     "auto",
     options=("auto", "all", "common", "adaptive", "directional", "moving"),
 )

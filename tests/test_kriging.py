@@ -134,7 +134,7 @@ def test_cross_validation_of_many_points_is_near_the_closed_form(folds, monkeypa
     exact = cross_validate(points, variogram=model, folds=folds)
     monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
     local = cross_validate(points, variogram=model, folds=folds)
-    assert 0 < np.abs(local.predicted - exact.predicted).max() < 0.05
+    assert 0 < np.abs(local.predicted - exact.predicted).max() < 0.02
     np.testing.assert_allclose(local.variance, exact.variance, rtol=0.01)
 
 
@@ -287,7 +287,7 @@ def exactly(model, count=1500):
 )
 def test_the_accuracy_holds_on_clustered_data(model, kind, can_solve_all, monkeypatch, task):
     points, grid, exact = exactly(model)
-    if not can_solve_all:  # as with many data: the check must do without the exact answer
+    if not can_solve_all:  # as with many data: the exact answer is iterated
         monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
     result = krige(points, grid, variogram=model, neighborhood=Neighborhood(kind), task=task)
     error = 100 * np.abs(result.mean - exact.mean).max() / np.sqrt(parse_variogram(model).sill)
@@ -295,18 +295,6 @@ def test_the_accuracy_holds_on_clustered_data(model, kind, can_solve_all, monkey
     assert error <= 1
     assert error <= 2 * result.max_error + 1e-6
     assert (result.max_error > 1) == said(task.warnings, "error reaches")
-
-
-def test_means_of_samples_on_a_lattice_share_no_nugget_with_them(monkeypatch, task):
-    model, grid = "0.3 nugget + 0.7 exponential(60)", Grid(80, 80)
-    places = grid.centers(np.random.default_rng(3).choice(grid.size, 1500, replace=False))[:, :2]
-    run = functools.partial(
-        krige, points_of(places, draw_field(model, places)), grid, variogram=model, task=task
-    )
-    exact = run(neighborhood=Neighborhood("all"))
-    monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
-    assert np.abs(run().mean - exact.mean).max() < 0.01
-    assert said(task.notes, "far ones as means")
 
 
 @pytest.mark.parametrize(
@@ -382,18 +370,14 @@ def test_far_field_sums_equal_the_textbook(kind, model, grid):
     approx(result.variance.ravel()[cells], variance, atol=limit)
 
 
-def test_a_cap_that_prevents_the_accuracy_is_reported(monkeypatch, task):
+def test_segments_that_miss_the_accuracy_take_all_data(monkeypatch, task):
     model = "1 spherical(40)"
-    points, grid, _ = exactly(model)
-    monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
+    points, grid, exact = exactly(model)
     monkeypatch.setattr(segmentation, "_STEPS", ((1, 150), (2, 300)))
-    monkeypatch.setattr(segmentation, "_AUDIT_CAP", 300)
-    result = krige(
-        points, grid, variogram=model, neighborhood=Neighborhood(accuracy=0.01), task=task
-    )
-    assert result.max_error > 0.01
-    assert said(task.warnings, "capped")
-    assert np.isfinite(result.mean).all()
+    strict = Neighborhood("common", accuracy=0.1)
+    result = krige(points, grid, variogram=model, neighborhood=strict, task=task)
+    assert np.abs(result.mean - exact.mean).max() < 0.001
+    assert said(task.notes, "take all data")
 
 
 def test_one_close_pair_does_not_make_a_smooth_map_swing(task):

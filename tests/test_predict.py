@@ -199,7 +199,8 @@ def test_segments_keep_the_accuracy_where_one_system_is_too_large(kind, are_poly
     exact, task = run(), Task()
     monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
     result = run(neighborhood=Neighborhood(kind), task=task)
-    assert said(task.notes, "segments")
+    assert said(task.notes, "iterations")
+    assert said(task.notes, "segments") == (kind != "auto")
     assert (
         0 < 100 * np.abs(result.predicted - exact.predicted).max() <= min(1, 3 * result.max_error)
     )

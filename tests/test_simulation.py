@@ -156,7 +156,7 @@ def test_conditioning_in_segments_gives_the_same_realizations(monkeypatch, task)
     exact = simulate(*arguments, **settings).values
     monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
     np.testing.assert_allclose(simulate(*arguments, **settings).values, exact, rtol=0, atol=0.01)
-    assert said(task.notes, "segments")
+    assert said(task.notes, "iterations")
 
 
 def test_with_a_trend_the_ensemble_mean_is_universal_kriging():

@@ -14,6 +14,7 @@ from .arguments import documented
 from .errors import GeoSimError
 from .globe import Globe
 from .grid import Grid
+from .task import Task
 
 MOST_CLASSES = 64
 _OPTIONAL_COLUMNS = ("weights", "errors", "censored", "excess")
@@ -136,7 +137,7 @@ class Samples:
             )
 
 
-def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
+def merge_coincident(samples: Samples, task: Task) -> tuple[Samples, np.ndarray]:
     """One sample for each group of points within a millionth of the data's span of each other.
 
     It takes the commonest class, or the mean value weighted by the inverse error variance; exact
@@ -145,7 +146,8 @@ def merge_coincident(samples: Samples) -> tuple[Samples, np.ndarray]:
     """
     order = np.lexsort((samples.values, samples.error_variances, *samples.points.T[::-1]))
     samples = samples.take(order)
-    group = _coincident_groups(samples)
+    task.check()
+    group = _coincident_groups(samples, task)
     numbers = np.empty_like(group)
     numbers[order] = group
     counts = np.bincount(group)
@@ -200,12 +202,15 @@ def same_place(samples: Samples) -> np.ndarray:
     return 1e-6 * np.array([across, across, spans[2] if samples.is_3d and spans[2] else across])
 
 
-def _coincident_groups(samples: Samples) -> np.ndarray:
+def _coincident_groups(samples: Samples, task: Task) -> np.ndarray:
     # Exact repeats are adjacent. Dropping them first keeps the number of pairs small.
     points = samples.points
     is_new = np.r_[True, np.any(points[1:] != points[:-1], axis=1)]
     distinct = (points[is_new] - points[0]) / same_place(samples)
-    pairs = cKDTree(distinct, balanced_tree=False).query_pairs(1, output_type="ndarray")
+    tree = cKDTree(distinct, balanced_tree=False)
+    task.check()
+    pairs = tree.query_pairs(1, output_type="ndarray")
+    task.check()
     links = coo_matrix((np.ones(len(pairs)), tuple(pairs.T)), shape=(len(distinct),) * 2)
     return connected_components(links, directed=False)[1][np.cumsum(is_new) - 1]
 

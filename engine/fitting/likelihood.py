@@ -77,7 +77,10 @@ class Likelihood:
         self._whitening = Whitening(residuals, metric, task.part(0.1), _MOST_KRIGED, for_map=True)
         self._gap, self._largest_nugget, path = 0.0, math.inf, self._whitening.path
         if path is not None and path.tracks is not None:
-            task.info("The samples lie on tracks, so models are judged mostly across them.")
+            task.info(
+                "The samples lie on tracks, so models are judged mostly across them. "
+                "Cross-validation predicts along them, and has smaller errors than the map."
+            )
             self._gap = path.tracks.gap
             self._largest_nugget = path.tracks.largest_nugget(residuals.values[path.order])
         # Measurement errors do not scale with the sill, which then has no closed form.

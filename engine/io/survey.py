@@ -153,7 +153,7 @@ def _cleaned(
     samples = rows.take(used)
     if globe is not None:
         samples = replace(samples, points=globe.points(samples.points), globe=globe)
-    samples, numbers[used] = merge_coincident(samples)
+    samples, numbers[used] = merge_coincident(samples, task)
     if repeats := used.sum() - len(samples):
         rule = "their mean" if rows.classes is None else "their commonest class"
         if rows.classes is None and rows.error_variances.any():

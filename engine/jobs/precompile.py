@@ -12,7 +12,7 @@ import numpy as np
 from ..core.samples import Samples
 from ..core.task import Task, running
 from ..io.area import Area
-from ..kriging.neighborhoods import Neighborhood
+from ..kriging.neighborhoods import CHEAP_TO_SOLVE, Neighborhood
 from ..models.kernel_fitting import KernelFitting
 from ..models.transforms import Distribution
 from ..simulation.method import Method
@@ -28,6 +28,18 @@ from .public import public_job
 from .simulate import simulate
 
 _MODEL = "1 spherical(8)"
+
+
+def _krige_many(task: Task) -> None:
+    """Just enough points to be solved by iteration."""
+    points = np.random.default_rng(0).random((CHEAP_TO_SOLVE + 1, 2)) * 200
+    krige(
+        (points, np.sin(points[:, 0])),
+        Area(50),
+        variogram="1 exponential(50)",
+        variance=True,
+        task=task,
+    )
 
 
 @public_job()
@@ -59,6 +71,7 @@ def precompile(task: Task | None = None) -> None:
             functools.partial(
                 krige, samples, area, variogram=_MODEL, neighborhood=Neighborhood("moving")
             ),
+            _krige_many,
             functools.partial(covariance_error, _MODEL, Area(1, (0, 0, 9, 9))),
             *(
                 functools.partial(simulate, samples, area, method, realizations=1)

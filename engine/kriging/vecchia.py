@@ -57,6 +57,8 @@ def earlier_neighbors(
     while start < len(scaled):
         tree = cKDTree(scaled[:stop], balanced_tree=False)
         rows = np.flatnonzero((targets >= start) & (targets < stop))
+        # In the tree's order, so that one search finds what the last one read still in the cache.
+        rows = rows[np.argsort(np.argsort(tree.indices)[targets[rows]])]
 
         def search(part: np.ndarray, tree: cKDTree = tree) -> None:
             near = tree.query(scaled[targets[part]], wanted)[1]
@@ -130,6 +132,7 @@ class Whitener:
             neighbors[is_coarse] = tracks.off_track(targets[is_coarse], neighbors[is_coarse])
             neighbors = np.vstack([neighbors, tracks.across(across, metric, count)])
         systems = np.column_stack([neighbors, np.r_[targets, across]])
+        systems = systems[np.argsort(order[systems[:, -1]], kind="stable")]  # for the cache too
         self._present = systems >= 0
         self._systems = order[systems]
         self._points, self._errors = points, errors

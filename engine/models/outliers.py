@@ -78,6 +78,7 @@ def _stddev(departures: np.ndarray) -> float:
 
 def _one_for_each_stop(points: np.ndarray, task: Task) -> np.ndarray:
     """A sensor that stands still repeats its reading, which must not vouch for itself."""
+    task.check()
     probes = points[:: len(points) // _MOST_PROBED + 1]
     spacing = np.median(cKDTree(points, balanced_tree=False).query(probes, [2])[0])
     task.check()
