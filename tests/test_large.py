@@ -3,6 +3,7 @@
 Most tests lower the size at which iterating starts, so that their dense answer is quick.
 """
 
+import traceback
 import tracemalloc
 
 import numpy as np
@@ -20,12 +21,14 @@ from geosim.engine import (
     Samples,
     Task,
     Trend,
+    fit_variogram,
     krige,
     parse_variogram,
     predict,
     simulate,
 )
-from geosim.engine.kriging import large_system, neighborhoods
+from geosim.engine.core.lapack import product
+from geosim.engine.kriging import cokriging, large_system, neighborhoods
 from geosim.engine.kriging.fast.sums import FINENESSES, FastSums
 from geosim.engine.simulation.methods import sgs
 
@@ -177,6 +180,15 @@ def test_a_solve_that_does_not_converge_says_so(monkeypatch, task):
     monkeypatch.setattr(neighborhoods, "MOST_FOR_ALL", 100)
     assert predict((places, values), places[:9] + 1, variogram=model, task=task).max_error > 1
     assert said(task.warnings, "did not converge")
+    task.warnings.clear()
+    predict(
+        (places, values),
+        places[:9],
+        variogram=model,
+        neighborhood=Neighborhood("moving"),
+        task=task,
+    )
+    assert said(task.warnings, "did not converge")
 
 
 def test_realizations_of_a_large_survey_have_the_kriging_mean_in_a_gap(iterated, monkeypatch, task):
@@ -214,19 +226,29 @@ def test_iterated_conditioning_equals_factored_and_ignores_the_batch(name, monke
 
     exact = realizations(1, 4, 1)
     monkeypatch.setattr(neighborhoods, "CHEAP_TO_SOLVE", 100)
+    monkeypatch.setattr(cokriging, "_CELLS_AT_ONCE", 400)
     iterated = realizations(1, 4, 2)
     assert 0 < np.abs(iterated - exact).max() < 0.01
-    np.testing.assert_allclose(realizations(3, 1, 1), iterated[2:3], atol=1e-5)
+    np.testing.assert_allclose(realizations(3, 1, 1), iterated[2:3], rtol=0, atol=1e-6)
 
 
-def test_a_large_solve_can_be_canceled(iterated):
-    places, checks = layout("", 3000), iter(range(10**9))
-    with pytest.raises(Canceled):
-        krige(
-            (places, places[:, 0]),
-            variogram="1 sph(99)",
-            task=Task(is_canceled=lambda: next(checks) > 60),
+def test_the_iteration_can_be_canceled(iterated):
+    def is_iterating():
+        return any(
+            frame.filename.endswith("conjugate_gradients.py") for frame in traceback.extract_stack()
         )
+
+    places = layout("", 3000)
+    with pytest.raises(Canceled):
+        krige((places, places[:, 0]), variogram="1 sph(99)", task=Task(1, is_canceled=is_iterating))
+
+
+def test_the_error_is_measured_beside_a_corridor_too(iterated, task):
+    model, places = "0.0001 nugget + 1 gaussian(300)", layout("", 1500) * (1, 0.005, 0)
+    targets = (layout("", 200, 5) - (0, 500, 0)) * (1, 0.5, 0)
+    values, mean, _ = dense(model, places, targets)
+    result = predict((places, values), targets, variogram=model, task=task)
+    assert 100 * np.abs(result.predicted - mean).max() <= min(1, 2 * result.max_error)
 
 
 def test_the_variance_keeps_to_its_reserved_memory():
@@ -239,3 +261,20 @@ def test_the_variance_keeps_to_its_reserved_memory():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert 16 * count**2 < peak < 24 * count**2 + 8 * 16e6  # each thread has some scratch arrays
+
+
+@pytest.mark.parametrize("kind", [np.float32, np.float64])
+def test_matrix_products_equal_numpys_in_any_layout(kind):
+    first, second = np.random.default_rng(0).random((2, 90, 90)).astype(kind)
+    for left in (first[:40, :70], first.T[:40, :70], first[:70, :40].copy().T, first[:1, :70]):
+        for right in (second[:70], second[:, :70].copy().T, second[:70, ::2]):
+            np.testing.assert_allclose(product(left, right), left @ right, rtol=1e-5)
+
+
+def test_the_fit_finds_the_faint_noise_of_a_terrain_scan(task):
+    places = layout("", 3000)[:, :2] / 4
+    terrain = draw_field("100 matern(500, smoothness=2.5)", places)
+    noise = np.random.default_rng(1).normal(0, 0.02, 3000)
+    assert fit_variogram((places, terrain + noise), task=task).model.nugget == pytest.approx(
+        4e-4, 0.3
+    )

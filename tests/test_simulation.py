@@ -140,7 +140,7 @@ def test_data_outside_the_extent_still_condition():
     )
 
 
-def test_conditioning_in_segments_gives_the_same_realizations(monkeypatch, task):
+def test_conditioning_by_iteration_gives_the_same_realizations(monkeypatch, task):
     model, places = (
         "0.1 nugget + 0.9 exponential(25)",
         np.random.default_rng(0).random((1500, 2)) * 150,

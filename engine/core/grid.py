@@ -9,6 +9,7 @@ import numpy as np
 
 from .arguments import documented
 from .errors import GeoSimError, require_positive
+from .jit import compiled
 from .limits import available_memory, format_bytes
 
 Box = tuple[slice, ...]  # levels, rows and columns of a block of cells
@@ -120,11 +121,11 @@ class Grid:
     def lattice(self, *axes: np.ndarray) -> np.ndarray:
         """The points of all combinations of levels, rows and columns, the last running fastest."""
         levels, rows, columns = axes
-        points = np.empty((len(levels), len(rows), len(columns), 3))
-        points[..., 0] = self.west + (columns + 0.5) * self.cell_width
-        points[..., 1] = (self.north - (rows + 0.5) * self.cell_height)[:, None]
-        points[..., 2] = (self.bottom + (levels + 0.5) * (self.cell_depth or 0.0))[:, None, None]
-        return points.reshape(-1, 3)
+        return _combinations(
+            self.west + (columns + 0.5) * self.cell_width,
+            self.north - (rows + 0.5) * self.cell_height,
+            self.bottom + (levels + 0.5) * (self.cell_depth or 0.0),
+        )
 
     def centers_in(self, box: Box) -> np.ndarray:
         return self.lattice(*(np.arange(axis.start, axis.stop) for axis in box))
@@ -197,6 +198,17 @@ class Grid:
                 f"of memory, {format_bytes(available)} is free, and the limit is {MOST_CELLS:,} "
                 f"cells. {self.coarser_by(1.5 * excess)} {other_way}".strip()
             )
+
+
+@compiled
+def _combinations(xs: np.ndarray, ys: np.ndarray, zs: np.ndarray) -> np.ndarray:
+    points, row = np.empty((len(zs) * len(ys) * len(xs), 3)), 0
+    for z in zs:
+        for y in ys:
+            for x in xs:
+                points[row, 0], points[row, 1], points[row, 2] = x, y, z
+                row += 1
+    return points
 
 
 def box_shape(box: Box) -> tuple[int, ...]:

@@ -27,7 +27,7 @@ class Prior(NamedTuple):
 
 
 PRIORS = {
-    "nugget": Prior(-3.0, 2.0, -13.0, 6.0),  # the log-odds of its share of the sill
+    "nugget": Prior(-3.0, 2.0, -16.0, 6.0),  # the log-odds of its share of the sill
     "range": Prior(math.log(0.35), 1.1, math.log(1e-5), math.log(4)),  # log, in data's diagonals
     # The stretch is a vector at twice the azimuth, and so is smooth where there is none. Its
     # length is half the logarithm of the major range over the minor one.

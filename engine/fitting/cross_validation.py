@@ -12,7 +12,7 @@ from ..core.streams import stream
 from ..core.task import Task
 from ..kriging.excess import Excess
 from ..kriging.leave_out import predict_left_out
-from ..kriging.neighborhoods import Neighborhood, warn_if_unconverged
+from ..kriging.neighborhoods import Neighborhood
 from .allowance import with_allowance
 from .pipeline import FittedField, Layout
 from .validation import Validation
@@ -65,7 +65,6 @@ def cross_validation(
 
 def _left_out(field: FittedField, folds: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:
     kriger = field.kriger(Neighborhood(), task.part(0.5))
-    warn_if_unconverged(kriger.system, task)
     return predict_left_out(kriger, folds, task.part(0.5))
 
 

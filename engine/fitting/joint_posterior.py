@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..core.lapack import product
 from ..core.samples import Samples
 from ..core.task import Task
 from ..kriging.cokriging import Stack
@@ -32,12 +33,14 @@ class JointPosterior:
         # The information is the covariance of the likelihood's slopes, over simulated data.
         system = System(best, stack.places, stack.errors, task)
         noise = np.random.default_rng(0).standard_normal((_PROBES, len(stack.values)))
-        weights = system.solve(noise @ np.triu(system.matrix))
+        weights = system.solve(product(noise, np.triu(system.matrix)))
         by_field = weights[:, None] * (stack.numbers == np.arange(len(fields))[:, None])
         slopes = []
         for basic in best.basics:
             task.check()
-            spread = by_field.reshape(-1, noise.shape[1]) @ basic.matrix(stack.points, stack.points)
+            spread = product(
+                by_field.reshape(-1, noise.shape[1]), basic.matrix(stack.points, stack.points)
+            )
             products = spread.reshape(by_field.shape) @ by_field.transpose(0, 2, 1) * self._units
             slopes.append((products * (1 - np.eye(len(fields)) / 2))[(..., *self._upper)])
         information = np.atleast_2d(np.cov(np.hstack(slopes), rowvar=False))

@@ -87,7 +87,10 @@ def choose_variogram(
 
 
 def rounded(model: CovarianceModel) -> CovarianceModel:
-    """Five digits, and no trace of a nugget: a formula that a person can read."""
+    """Five digits, and no trace of a nugget: a formula that a person can read.
+
+    Under a smooth model even a trace matters, as the noise of a terrain scan does.
+    """
 
     def short(value: float, digits: int = 5) -> float:
         return float(f"{value:.{digits}g}")
@@ -109,5 +112,5 @@ def rounded(model: CovarianceModel) -> CovarianceModel:
         )
         for each in model.structures
     )
-    nugget = short(model.nugget) if model.nugget > 1e-5 * model.sill else 0.0
+    nugget = short(model.nugget) if model.nugget > 1e-5 * model.sill or model.is_smooth else 0.0
     return CovarianceModel(structures, nugget)

@@ -8,18 +8,18 @@ import threading
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..core.limits import available_memory
 from ..core.samples import Samples
 from ..core.task import Task, chunks
 from .fast.sums import FINENESSES, FastSums
-from .large_system import LargeSystem
+from .large_system import FOR_SUMMING, LargeSystem
 from .places import Places
 from .surroundings import Surroundings
 from .targets import Deliver, Targets
 
 _POINTS_AT_ONCE = 1 << 20
 _CHECKED = 48  # points of each piece that are summed directly too
-_FOR_SUMMING = 0.2  # of the accuracy
-_KEPT_BYTES = 5e8
+_KEPT_BYTES = 8e8
 _MOST_SOLVED = 4e6  # targets times samples, for variances that take a solve each
 
 
@@ -37,7 +37,7 @@ class AllDataSums:
         self._tree: cKDTree | None = None
         self._finenesses: dict[int, int] = {}
         self._kept: dict[int, FastSums] = {}
-        self._kept_bytes, self._lock = 0, threading.Lock()
+        self._spare_bytes, self._lock = min(_KEPT_BYTES, available_memory() / 8), threading.Lock()
         self.error, self.unsettled = 0.0, 0
 
     def sweep(
@@ -78,7 +78,7 @@ class AllDataSums:
         is_settled = piece in self._finenesses
         first = self._finenesses.get(piece, FINENESSES.index(system.fineness))
         for level in range(first, len(FINENESSES)):
-            spare = max(_KEPT_BYTES - self._kept_bytes, 0) if keep else 0
+            spare = self._spare_bytes / 2 if keep else 0
             sums = FastSums(
                 model, system.points, points, FINENESSES[level], task, spare, places.has_nugget
             )
@@ -93,18 +93,15 @@ class AllDataSums:
                 hit, samples = self._coincident(points[chosen])
                 direct[hit] -= model.nugget * self._guide[samples]
             error, found = float(np.abs(found[0, chosen] - direct).max()), found[-len(weights) :]
-            if error <= _FOR_SUMMING * system.allowed or level == len(FINENESSES) - 1:
+            if error <= FOR_SUMMING * system.allowed or level == len(FINENESSES) - 1:
                 self.error = max(self.error, error)
                 break
         with self._lock:
             if piece >= 0:
                 self._finenesses[piece] = level
-            if (
-                keep
-                and piece not in self._kept
-                and self._kept_bytes + sums.nbytes < 2 * _KEPT_BYTES
-            ):
-                self._kept[piece], self._kept_bytes = sums, self._kept_bytes + sums.nbytes
+            if keep and piece not in self._kept and sums.nbytes < self._spare_bytes:
+                self._kept[piece] = sums
+                self._spare_bytes -= sums.nbytes
         return places.summed(found)
 
     def _on_samples(self, places: Places) -> tuple[np.ndarray, np.ndarray]:

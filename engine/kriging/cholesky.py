@@ -1,41 +1,14 @@
-"""A dense Cholesky factorization that runs beside other threads and can be canceled.
-
-scipy's Python wrappers hold the GIL, which would freeze the QGIS window, so its LAPACK is called
-through the pointers that it exports, a panel at a time.
-"""
+"""A dense Cholesky factorization, a panel at a time, so that it can be canceled."""
 
 from __future__ import annotations
 
-import ctypes
-import functools
-from typing import Any
-
 import numpy as np
-from numba.extending import get_cython_function_address
 
 from ..core.errors import GeoSimError
+from ..core.lapack import call
 from ..core.task import Task, chunks
 
 _PANEL_OPERATIONS = 2e10  # of one call: under half a second
-
-
-@functools.cache
-def _routine(name: str, argument_count: int) -> Any:
-    library = "lapack" if name.startswith("dpo") else "blas"
-    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * argument_count)(address)
-
-
-def _call(name: str, *arguments: bytes | int | float | np.ndarray) -> None:
-    def pointer(argument: bytes | int | float | np.ndarray) -> Any:
-        if isinstance(argument, np.ndarray):
-            return argument.ctypes.data
-        if isinstance(argument, bytes):
-            return argument
-        number: Any = ctypes.c_double if isinstance(argument, float) else ctypes.c_int
-        return ctypes.byref(number(argument))
-
-    _routine(name, len(arguments))(*map(pointer, arguments))
 
 
 class Cholesky:
@@ -51,16 +24,16 @@ class Cholesky:
             start, stop = panel.start, panel.stop
             width, rest = stop - start, size - stop
             corner, below = matrix[start:, start:], matrix[start:, stop:]
-            _call("dpotrf", b"L", width, corner, size, status)
+            call("dpotrf", b"L", width, corner, size, status)
             if status[0]:
                 raise GeoSimError(
                     "The variogram is too smooth for points this close together: the kriging "
                     "system is singular. Add a nugget of about 1 % of the sill."
                 )
             if rest:
-                _call("dtrsm", b"R", b"L", b"T", b"N", rest, width, 1.0, corner, size, below, size)
+                call("dtrsm", b"R", b"L", b"T", b"N", rest, width, 1.0, corner, size, below, size)
                 trailing = matrix[stop:, stop:]
-                _call("dsyrk", b"L", b"N", rest, width, -1.0, below, size, 1.0, trailing, size)
+                call("dsyrk", b"L", b"N", rest, width, -1.0, below, size, 1.0, trailing, size)
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
         """The solutions for right-hand sides that are given, and returned, as rows."""
@@ -69,7 +42,7 @@ class Cholesky:
         status = np.zeros(1, np.int32)
         if size:
             count = solved.size // size
-            _call("dpotrs", b"L", size, count, self.matrix, size, solved, size, status)
+            call("dpotrs", b"L", size, count, self.matrix, size, solved, size, status)
         return solved
 
     def whiten(self, rows: np.ndarray) -> np.ndarray:
@@ -78,7 +51,7 @@ class Cholesky:
         whitened = np.array(rows, float, order="C")
         if size:
             count, factor = len(whitened), self.matrix
-            _call("dtrsm", b"L", b"L", b"N", b"N", size, count, 1.0, factor, size, whitened, size)
+            call("dtrsm", b"L", b"L", b"N", b"N", size, count, 1.0, factor, size, whitened, size)
         return whitened
 
     def inverse(self, task: Task) -> np.ndarray:
@@ -90,7 +63,7 @@ class Cholesky:
             start, stop = panel.start, panel.stop
             status = np.zeros(1, np.int32)
             factor, block = self.matrix[start:, start:], inverse[start:, start:]
-            _call("dpotrs", b"L", size - start, stop - start, factor, size, block, size, status)
+            call("dpotrs", b"L", size - start, stop - start, factor, size, block, size, status)
             inverse[stop:, panel] = inverse[panel, stop:].T
 
         task.part(0).map(solve, chunks(size, min(self._width, 192)))

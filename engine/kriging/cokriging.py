@@ -11,21 +11,18 @@ import numpy as np
 
 from ... import parameters as p
 from ..core.grid import Box, Grid, box_shape
-from ..core.limits import require_memory
 from ..core.samples import Samples
 from ..core.task import Task
 from ..models.coregionalization import Coregionalization
-from . import neighborhoods
 from .cells import Cells
 from .fast.sums import FastSums, Fineness
 from .interpolator import FEW_COVARIANCES
 from .large_system import LargeSystem
-from .neighborhoods import AllData, warn_if_unconverged
+from .neighborhoods import factored_or_iterated, warn_if_unconverged
 from .support import Support
-from .system import System
 from .tiles import TileTree
 
-_SUMS_AT_ONCE = 1 << 23
+_CELLS_AT_ONCE = 1 << 17  # whatever the batch, since each piece has a mesh of its own
 _TOLERANCE = 1e-4  # of a field's standard deviation, for each datum's term in a sum
 
 
@@ -102,22 +99,24 @@ class Cokriger:
         self._stddevs = np.sqrt(model.sills.sum(axis=0).diagonal())
         self._model, self._units = model.standardized(), self._stddevs[data.numbers]
         errors, count = data.errors / self._units**2, len(data.points)
-        self._system: AllData
-        if count > neighborhoods.CHEAP_TO_SOLVE:
+
+        def iterate() -> LargeSystem:
             means = np.bincount(data.numbers, data.values) / np.bincount(data.numbers)
             guide = ((data.values - means[data.numbers]) / self._units)[None]
             sums_of = functools.partial(_JointSums, self._model, data, data.points)
             metric, allowed = self._model.direct(0).metric, p.ACCURACY.default / 100
-            self._system = LargeSystem(
+            return LargeSystem(
                 self._model, data.places, errors, metric, sums_of, guide, allowed, task
             )
-            warn_if_unconverged(self._system, task)
+
+        self._system = factored_or_iterated(self._model, data.places, errors, iterate, task)
+        if isinstance(self._system, LargeSystem):
             task.info(
-                f"Cokriging is within {100 * self._system.error:.2g} % of a standard deviation."
+                "The cokriging system was solved by iteration, to within "
+                f"{100 * self._system.error:.2g} % of a standard deviation at the samples."
             )
             return
-        require_memory(9 * count**2, f"Cokriging {count:,} values", "Thin the points.")
-        self._system, tolerance = System(self._model, data.places, errors, task), 0.0
+        tolerance = 0.0
         if count * grid.size > FEW_COVARIANCES:
             # An error in a covariance is multiplied by a dual weight, which is about this large.
             tolerance = _TOLERANCE / math.sqrt(np.mean(self._system.matrix.diagonal() ** -2.0))
@@ -132,6 +131,7 @@ class Cokriger:
     def add(self, rows: np.ndarray, outputs: Sequence[np.ndarray], task: Task) -> None:
         """Add the kriged `rows` of values to each field's array of shape (rows, *grid shape)."""
         weights = self._system.solve(rows / self._units)
+        warn_if_unconverged(self._system, task)
         for box, sums in self._sums(weights, task):
             for output, stddev, own in zip(outputs, self._stddevs, np.split(sums, len(outputs))):
                 output[(..., *box)] += stddev * own
@@ -141,7 +141,7 @@ class Cokriger:
         """Parts of the sums in boxes, with a row for each field and row of weights."""
         if isinstance(self._system, LargeSystem):
             cells = Cells(self._model.direct(0), self._grid)
-            for box, places in cells.pieces(_SUMS_AT_ONCE // (len(weights) * len(self._stddevs))):
+            for box, places in cells.pieces(_CELLS_AT_ONCE):
                 sums = _JointSums(
                     self._model, self._data, places.points, self._system.fineness, task
                 )

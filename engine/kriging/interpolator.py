@@ -14,7 +14,7 @@ from ..core.samples import Samples
 from ..core.task import Task
 from .all_data import AllDataSums
 from .large_system import LargeSystem
-from .neighborhoods import EASIER, AllData, Neighborhood, warn_if_unconverged
+from .neighborhoods import EASIER, AllData, Neighborhood
 from .places import Places
 from .segmentation import Choice, Segmentation
 from .system import System
@@ -115,6 +115,7 @@ class Interpolator:
                 Neighborhood(accuracy=self._settings.accuracy),
                 self._system,
             )
+            whole._large = self._large
             whole.sweep(
                 rows,
                 [kriged, explained],
@@ -122,7 +123,7 @@ class Interpolator:
                 lambda where, sums, own: [sums] if own is None else [sums, own],
                 with_variance,
             )
-            self._large, self._error = whole._large, max(self._error, whole._error)
+            self._error = max(self._error, whole._error)
             return kriged, explained
 
         def krige(segment: Part) -> Choice:
@@ -173,7 +174,6 @@ class Interpolator:
                 f"The standard deviation of {self._large.unsettled:,} targets depends on more "
                 "samples than a neighborhood holds, and may be over 1 % too high."
             )
-        warn_if_unconverged(system, task)
         if self.max_error < 1e-6:
             task.info("The kriging equations were solved exactly, with all data.")
         elif self.max_error <= accuracy:

@@ -14,6 +14,7 @@ from ..core.samples import Samples
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
 from .interpolator import Interpolator
+from .large_system import LargeSystem
 from .moving import krige_locally
 from .neighborhoods import AllData, Neighborhood
 from .small_systems import systems_at_once
@@ -99,6 +100,7 @@ class Kriger:
         strict = replace(self, neighborhood=Neighborhood(accuracy=accuracy))
         truth = strict.predict(targets, False, task.part(0.2).muted())
         error = float(100 * np.nan_to_num(np.abs(mean - truth.mean)).max() / math.sqrt(model.sill))
+        error += truth.max_error * isinstance(self.system, LargeSystem)
         message = (
             f"The {count} nearest points give a result that differs from kriging with all data by "
             f"up to {error:.3g} % of the standard deviation. The neighborhood 'auto' keeps to the "

@@ -16,23 +16,23 @@ from .fast.sums import FINENESSES, Fineness
 from .system import Covariance
 from .vecchia import Whitener
 
-Sums = Callable[[np.ndarray, Task], np.ndarray]  # from rows of weights to rows of sums
+Product = Callable[[np.ndarray, Task], np.ndarray]  # from rows of weights to rows of sums
 
 _NEIGHBORS = 20
-_CHEAP = 50_000  # data, for which finer sums cost next to nothing
+_CHEAP = 50_000  # data in a plane, for which finer sums cost next to nothing
 _MOST_STEPS, _MOST_WORK = 2000, 3e8  # the latter in steps times data
 _CHECKED = 128  # places that are summed directly, for each kind of check
 _BYTES = 1200  # for each datum
 _KEPT_BYTES = 1e9
 # Of the accuracy. The solution keeps well inside it, as checks see only some places.
-_FOR_SOLVING, _FOR_SUMMING = 0.2, 0.2
+_FOR_SOLVING, FOR_SUMMING = 0.2, 0.2
 _TIGHTER = 4
 
 
 class Summable(Protocol):
     """Makes the fast sums from the data to themselves, keeping up to so many bytes."""
 
-    def __call__(self, fineness: Fineness, task: Task, spare_bytes: float) -> Sums: ...
+    def __call__(self, fineness: Fineness, task: Task, spare_bytes: float) -> Product: ...
 
 
 class LargeSystem:
@@ -56,21 +56,25 @@ class LargeSystem:
         count = len(points)
         require_memory(_BYTES * count, f"Kriging {count:,} values", "Thin the points.")
         self.points, self._model, self._errors, self._task = points, model, errors, task.part(0)
-        self._guide, self.allowed = guide, allowed
+        self._guide, self.allowed, self._gaps = guide, allowed, _gaps(points, metric)
         self._most = int(np.clip(_MOST_WORK / count, 300, _MOST_STEPS))
         whitener = Whitener(points, errors, metric, _NEIGHBORS, task.part(0.35))
         self._whitener = whitener.matrix(model, task.part(0.15))[0]
         del whitener
         self._weights, self.steps = np.zeros_like(guide), 0
-        for self.fineness in FINENESSES[count <= _CHEAP :]:
+        for self.fineness in FINENESSES[count <= _CHEAP and not np.ptp(points[:, 2]) :]:
             vars(self).pop("_sums", None)  # to free the last ones first
             self._sums = sums_of(
                 self.fineness, self._task, min(_KEPT_BYTES, available_memory() / 4)
             )
             self.has_converged, left = self._settle(task.part(0.5 * (not self.steps)))
             self.error = left + (summing := self._misfit_by_direct_sums())
-            if summing <= (_FOR_SOLVING + _FOR_SUMMING) * allowed and self.has_converged:
+            if summing <= (_FOR_SOLVING + FOR_SUMMING) * allowed and self.has_converged:
                 break
+
+    @property
+    def is_accurate(self) -> bool:
+        return self.has_converged and self.error <= self.allowed
 
     def _times(self, rows: np.ndarray, task: Task) -> np.ndarray:
         task.advance(1)
@@ -92,11 +96,11 @@ class LargeSystem:
             misfits,
         )
         self._tolerance, change = _TIGHTER * _FOR_SOLVING * self.allowed / 2, math.inf
-        has_converged, gaps = solver.run(self._tolerance, self._most), _gaps(self.points)
+        has_converged = solver.run(self._tolerance, self._most)
         while has_converged and change > _FOR_SOLVING * self.allowed:
             before, self._tolerance = self._weights.copy(), self._tolerance / _TIGHTER
             has_converged = solver.run(self._tolerance, self._most)
-            change = float(np.abs(self.directly(gaps, self._weights - before)).max())
+            change = float(np.abs(self.directly(self._gaps, self._weights - before)).max())
         self._misfits, self.steps = misfits, self.steps + max(solver.steps, 1)
         # The steps to come would change the map by a fraction of what the last ones did.
         return has_converged, 0.0 if math.isinf(change) else change / (_TIGHTER - 1)
@@ -153,11 +157,11 @@ class LargeSystem:
         return np.asarray((self._whitener @ rows.T).T)
 
 
-def _gaps(points: np.ndarray) -> np.ndarray:
-    """Places anywhere in the data's box, and on its corners."""
+def _gaps(points: np.ndarray, metric: np.ndarray) -> np.ndarray:
+    """Places anywhere in the data's box, and up to a range from the data in any direction."""
     generator, low, spans = np.random.default_rng(0), points.min(axis=0), np.ptp(points, axis=0)
-    shares = generator.random((_CHECKED, 3))
-    shares[:8] = np.indices((2, 2, 2)).reshape(3, -1).T
-    places = points[generator.integers(len(points), size=_CHECKED)]
-    places[:, :3] = low[:3] + shares * spans[:3]
+    places = points[generator.integers(len(points), size=2 * _CHECKED)]
+    places[:_CHECKED, :3] = low[:3] + generator.random((_CHECKED, 3)) * spans[:3]
+    reaches = np.minimum(1 / np.linalg.norm(metric, axis=0), spans[:3].max()) * (1, 1, spans[2] > 0)
+    places[_CHECKED:, :3] += generator.uniform(-0.7, 0.7, (_CHECKED, 3)) * reaches
     return places

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Union
 
@@ -18,7 +19,7 @@ from ..core.task import Task
 from ..models.covariance import CovarianceModel
 from .fast.sums import FastSums
 from .large_system import LargeSystem
-from .system import System
+from .system import Covariance, System
 
 CHEAP_TO_SOLVE = 8000  # data, for one factorization
 MOST_FOR_ALL = 20_000
@@ -60,23 +61,17 @@ class Neighborhood(Settings):
         self, samples: Samples, model: CovarianceModel, task: Task, terms: np.ndarray | None = None
     ) -> AllData:
         """That of all data, for their values and the `terms` of a trend that is not yet known."""
-        count, errors = len(samples), samples.error_variances
-        if self.kind != "all" and count > CHEAP_TO_SOLVE:
-            large = self._large_system(samples, model, terms, task)
-            if large.error <= large.allowed or count > MOST_FOR_ALL:
-                return large
-            task.info(
-                "Iterating missed the accuracy, so the system is factored. That takes longer."
-            )
-        way_out = "Use the neighborhood 'auto', which keeps to the accuracy that you ask for."
+        points, errors = samples.points, samples.error_variances
         if self.kind != "all":
-            way_out = "Close other programs, or thin the points."
-        if count > MOST_FOR_ALL:
+            iterate = functools.partial(self._large_system, samples, model, terms, task)
+            return factored_or_iterated(model, points, errors, iterate, task)
+        way_out = "Use the neighborhood 'auto', which keeps to the accuracy that you ask for."
+        if len(points) > MOST_FOR_ALL:
             raise GeoSimError(
-                f"One system takes at most {MOST_FOR_ALL:,} points, not {count:,}. {way_out}"
+                f"One factorization takes at most {MOST_FOR_ALL:,} points, not {len(points):,}. "
+                f"{way_out}"
             )
-        require_memory(24 * count**2, f"One system of {count:,} points", way_out)
-        return System(model, samples.points, errors, task)
+        return _factored(model, points, errors, way_out, task)
 
     def _large_system(
         self, samples: Samples, model: CovarianceModel, terms: np.ndarray | None, task: Task
@@ -88,6 +83,30 @@ class Neighborhood(Settings):
         sums_of = functools.partial(FastSums, model, points, points)
         allowed, errors = stddev * self.accuracy / 100, samples.error_variances
         return LargeSystem(model, points, errors, model.metric, sums_of, guide, allowed, task)
+
+
+def factored_or_iterated(
+    model: Covariance,
+    points: np.ndarray,
+    errors: np.ndarray,
+    iterate: Callable[[], LargeSystem],
+    task: Task,
+) -> AllData:
+    if len(points) > CHEAP_TO_SOLVE:
+        large = iterate()
+        if large.is_accurate or len(points) > MOST_FOR_ALL:
+            warn_if_unconverged(large, task)
+            return large
+        del large
+        task.info("Iterating missed the accuracy, so the system is factored. That takes longer.")
+    return _factored(model, points, errors, "Close other programs, or thin the points.", task)
+
+
+def _factored(
+    model: Covariance, points: np.ndarray, errors: np.ndarray, way_out: str, task: Task
+) -> System:
+    require_memory(24 * len(points) ** 2, f"One system of {len(points):,} values", way_out)
+    return System(model, points, errors, task)
 
 
 def warn_if_unconverged(system: AllData, task: Task) -> None:

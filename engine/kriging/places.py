@@ -12,6 +12,7 @@ import numpy as np
 
 from ..core.globe import DEGREE, Globe
 from ..core.grid import Grid
+from ..core.lapack import product
 from ..core.task import Task, chunks
 from ..models.covariance import CovarianceModel
 from .system import System
@@ -244,7 +245,7 @@ class Group:
         def krige(batch: np.ndarray) -> None:
             covariances = self.places.take(batch).covariances(system.points)
             explained = np.sum(system.whiten(covariances) ** 2, axis=1) if with_variance else None
-            deliver((self.numbers[batch],), weights @ covariances.T, explained)
+            deliver((self.numbers[batch],), product(weights, covariances.T), explained)
 
         # Each batch reads the whole factor for the variance, so it must not be small.
         task.map(krige, self.places.batches(max(128, _COVARIANCES_AT_ONCE // (len(weights.T) + 1))))

@@ -26,6 +26,7 @@ _MOST = 3000  # samples in a neighborhood
 # What the last widening may take off a variance. All further ones together take off less.
 _SETTLED, _FURTHER = 0.012, 0.5
 _ECHO_REACH, _ECHO_STEPS, _ECHO_GAP = 1.3, 10, 0.08  # in ranges, in a range, and of the sill
+_FAR = 0.25  # of the sill: a variance so far from the samples that it settles slowly
 _TRACE = 1e-9  # of the sill
 
 
@@ -48,7 +49,7 @@ class Surroundings:
         self._echoing = sum(each.sill for each in spherical)
         length = max((each.range for each in spherical), default=0) / (model.range or 1)
         self._echoes = _ECHO_REACH * length * (self._spacings * _ECHO_STEPS >= length)
-        self._care = 2 if model.is_smooth else 1  # for models that see far
+        self._care = 3 if model.is_smooth else 1  # for models that see far
         self._first = _FIRST_REACH * (0.7 if samples.is_3d else 1)
 
     def variances(self, places: Places, task: Task) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +66,11 @@ class Surroundings:
                     first, last = _split_sums(system.whiten(some.covariances(system.points)), inner)
                     left = np.maximum(some.variance() - first - last, 0)
                     variances[numbers[part]] = left - _FURTHER * np.minimum(last, _SETTLED * left)
-                    is_open[part] = self._care * last > _SETTLED * left + _TRACE * self._model.sill
+                    care = (
+                        np.where(left - self._model.nugget > _FAR * self._model.sill, 2, 1)
+                        * self._care
+                    )
+                    is_open[part] = care * last > _SETTLED * left + _TRACE * self._model.sill
                     if step == 0 and self._echoing:
                         gap = np.maximum(left - self._model.nugget, 0)
                         is_open[part] |= (

@@ -25,11 +25,12 @@ class System(Cholesky):
     ) -> None:
         self.points = points
         matrix = np.empty((len(points), len(points)))
-        for rows in chunks(
-            len(points), 256 if len(points) > 1000 else 64
-        ):  # only the triangle that the factorization reads
-            task.check()
+
+        def fill(rows: slice) -> None:
+            """Only the triangle that the factorization reads."""
             matrix[rows, rows.start :] = model.matrix(points[rows], points[rows.start :])
+
+        task.part(0).limited_to(len(points) // 500).map(fill, chunks(len(points), 64))
         matrix.flat[:: len(points) + 1] += errors
         super().__init__(matrix, task)
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.jit import compiled
+from ..core.lapack import product
 from ..core.scratch import scratch
 from ..core.task import chunks
 
@@ -37,9 +38,9 @@ class TileInverse(NamedTuple):
         """For a child that has the `kept` data, and nodes that the `far` ones and these map to."""
         rows = np.r_[kept, far]
         mixed = self._times(self.near[rows], self.near[far], from_far)
-        mixed += self.across[rows] @ from_nodes
-        at_nodes = self.across[far].T @ from_far + self.among_nodes @ from_nodes
-        among_nodes = from_far.T @ mixed[len(kept) :] + from_nodes.T @ at_nodes
+        mixed += product(self.across[rows], from_nodes)
+        at_nodes = product(self.across[far].T, from_far) + product(self.among_nodes, from_nodes)
+        among_nodes = product(from_far.T, mixed[len(kept) :]) + product(from_nodes.T, at_nodes)
         return TileInverse(self.matrix, self.near[kept], mixed[: len(kept)].copy(), among_nodes)
 
     def explained(self, near: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -47,19 +48,19 @@ class TileInverse(NamedTuple):
         solved = self._times(self.near, self.near, near)
         explained = np.einsum("ij,ij->j", solved, near)
         if len(nodes):
-            mixed = 2 * self.across.T @ near
-            mixed += self.among_nodes @ nodes
+            mixed = product(2 * self.across.T, near)
+            mixed += product(self.among_nodes, nodes)
             explained += np.einsum("ij,ij->j", mixed, nodes)
         return explained
 
     def _times(self, rows: np.ndarray, columns: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         out = scratch("solved", (len(rows), vectors.shape[1]), float)
         if len(columns) == len(self.matrix) and rows is columns:
-            return np.matmul(self.matrix, vectors, out=out)
+            return product(self.matrix, vectors, out)
         for part in chunks(len(rows), _AT_ONCE // max(len(columns), 1)):
             block = scratch("block", (part.stop - part.start, len(columns)), float)
             _gather(self.matrix, rows[part], columns, block)
-            np.matmul(block, vectors, out=out[part])
+            product(block, vectors, out[part])
         return out
 
 

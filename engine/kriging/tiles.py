@@ -19,6 +19,8 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from ..core.grid import Box, Grid, box_shape
+from ..core.jit import compiled, inlined
+from ..core.lapack import product
 from ..core.scratch import scratch
 from .segments import cell_lengths
 from .support import Support
@@ -71,7 +73,15 @@ class TileTree:
         self._spare_bytes = spare_bytes if allows_single_precision else 0
         self._order = 6 if min(box_shape(box)) > 1 else 8
         self._cell_lengths = cell_lengths(model, grid)
-        self._has_finite_range = all(each.family == "spherical" for each in model.structures)
+        spherical = [each for each in model.structures if each.family == "spherical"]
+        self._geometry = (
+            np.array([grid.points_at(np.full(3, -0.5)), grid.spacing]),
+            np.array([model.metric, *(each.metric for each in spherical)]),
+            # A range's kink can slip between the nodes. From about this radius on, that matters.
+            np.sqrt([tolerance / (0.02 * each.sill) for each in spherical]),
+            len(spherical) == len(model.structures),
+            tolerance > 0,
+        )
         everything = np.arange(len(points))
         self._root = _Tile(box, points, everything, everything[:0], 0)
 
@@ -104,7 +114,7 @@ class TileTree:
         if basis is None:
             basis = self._new_basis(tile)
         near_weights = weights[:, :near].astype(basis.dtype, copy=False)
-        sums = (near_weights @ basis).reshape(-1, *shape)
+        sums = product(near_weights, basis).reshape(-1, *shape)
         if tile.node_count:
             sums += _at_cells(weights[:, near:], shape, self._order)
         if inverse is None:
@@ -136,37 +146,15 @@ class TileTree:
         parts = [_halves(axis) if long else (axis,) for axis, long in zip(tile.box, is_long)]
         return [self._child(tile, box) for box in itertools.product(*parts)]
 
-    def _classify(self, points: np.ndarray, box: Box) -> tuple[np.ndarray, np.ndarray]:
-        """Which points add to the sums in a box, and which may be smooth there."""
-        center = self._grid.points_at(np.array([(axis.start + axis.stop - 1) / 2 for axis in box]))
-        corners = self._grid.lags(_CORNERS * box_shape(box))
-        lags = points - center
-
-        def distances_and_radius(metric: np.ndarray) -> tuple[np.ndarray, float]:
-            scaled, reach = lags @ metric.T, corners @ metric.T
-            radius = math.sqrt(np.einsum("ij,ij->i", reach, reach).max())
-            return np.sqrt(np.einsum("ij,ij->i", scaled, scaled)), radius
-
-        distances, radius = distances_and_radius(self._model.metric)
-        is_near = (distances <= radius) | (not self._has_finite_range)  # inside, the nugget counts
-        may_be_far = (distances > 1.5 * radius) & (self._tolerance > 0)
-        for structure in self._model.structures:
-            if structure.family == "spherical":
-                scaled, reach = distances_and_radius(structure.metric)
-                is_near |= scaled <= 1 + reach
-                # The kink at the range can slip between the nodes. It costs about this much.
-                if 0.02 * structure.sill * reach**2 > self._tolerance:
-                    may_be_far &= np.abs(scaled - 1) > reach
-        return is_near, may_be_far
-
     def _child(self, parent: _Tile, box: Box) -> _Tile:
-        is_near, may_be_far = self._classify(parent.near, box)
+        edges = np.array([(axis.start, axis.stop) for axis in box[::-1]], float)
+        is_near, may_be_far = _classify(parent.near, edges, *self._geometry)
         node_count = math.prod(min(size, self._order) for size in box_shape(box))
         far = np.flatnonzero(is_near & may_be_far)
         fewest = 1 if parent.node_count else max(node_count, is_near.sum() // 2)  # to be worth it
         if len(far) >= fewest:
             values = self._support.matrix(parent.near[far], self._nodes(box))
-            tails = values @ _last_coefficients(box_shape(box), self._order)
+            tails = product(values, _last_coefficients(box_shape(box), self._order))
             far = far[np.abs(tails).max(axis=1, initial=0) <= self._tolerance]
         if len(far) < fewest:
             far = far[:0]
@@ -191,13 +179,54 @@ class TileTree:
             starts = tuple(inner.start - outer.start for inner, outer in zip(child.box, parent.box))
             shape, part = box_shape(parent.box), box_shape(child.box)
             from_nodes = _restriction(shape, starts, part, self._order)
-        at_nodes = weights[:, child.far] @ from_far + weights[:, near:] @ from_nodes
+        at_nodes = product(weights[:, child.far], from_far) + product(weights[:, near:], from_nodes)
         if inverse is not None:
             inverse = inverse.handed_down(kept, child.far, from_far, from_nodes)
         return Leaf(child, np.hstack([weights[:, kept], at_nodes]), inverse)
 
 
-_CORNERS = np.array(list(itertools.product([0.5], [-0.5, 0.5], [-0.5, 0.5])))
+@compiled
+def _classify(
+    points: np.ndarray,
+    edges: np.ndarray,
+    frame: np.ndarray,
+    metrics: np.ndarray,
+    kinks: np.ndarray,
+    has_finite_range: bool,
+    approximates: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which points add to the sums in a box, and which may be smooth there.
+
+    `edges` are in cells from the first row of the `frame`, whose second is their size. The metrics
+    are the whole model's, and then those of its spherical structures.
+    """
+    is_near, may_be_far = np.empty(len(points), np.bool_), np.empty(len(points), np.bool_)
+    center, half = np.empty(3), np.empty(3)
+    for axis in range(3):
+        center[axis] = frame[0, axis] + frame[1, axis] * (edges[axis, 0] + edges[axis, 1]) / 2
+        half[axis] = frame[1, axis] * (edges[axis, 1] - edges[axis, 0]) / 2
+    for index, metric in enumerate(metrics):
+        radius = 0.0
+        for north, up in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
+            radius = max(radius, _length(metric, half[0], north * half[1], up * half[2]))
+        for i in range(len(points)):
+            x, y, z = points[i, 0] - center[0], points[i, 1] - center[1], points[i, 2] - center[2]
+            distance = _length(metric, x, y, z)
+            if index == 0:
+                is_near[i] = distance <= radius or not has_finite_range  # inside, the nugget counts
+                may_be_far[i] = approximates and distance > 1.5 * radius
+            else:
+                is_near[i] |= distance <= 1 + radius
+                may_be_far[i] &= radius <= kinks[index - 1] or abs(distance - 1) > radius
+    return is_near, may_be_far
+
+
+@inlined
+def _length(metric: np.ndarray, x: float, y: float, z: float) -> float:
+    square = 0.0
+    for row in range(3):
+        square += (metric[row, 0] * x + metric[row, 1] * y + metric[row, 2] * z) ** 2
+    return math.sqrt(square)
 
 
 def _halves(axis: slice) -> tuple[slice, slice]:
@@ -228,10 +257,10 @@ def _interpolation(size: int, start: int, part: int, part_order: int, order: int
 def _at_cells(values: np.ndarray, shape: tuple[int, ...], order: int) -> np.ndarray:
     """Rows of values at a tile's nodes, interpolated to its cells one axis at a time."""
     levels, rows, columns = (_interpolation(size, 0, size, size, order) for size in shape)
-    planes = rows.T @ (values.reshape(-1, len(levels), len(rows), len(columns)) @ columns)
-    if len(levels) > 1:
-        planes = levels.T @ planes.reshape(len(values), len(levels), -1)
-    return planes.reshape(-1, *shape)
+    cells = values.T
+    for matrix in (levels, rows, columns):  # each product moves an axis from the front to the back
+        cells = product(cells.reshape(len(matrix), -1).T, matrix)
+    return cells.reshape(-1, *shape)
 
 
 @functools.lru_cache(maxsize=8)

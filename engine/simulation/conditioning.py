@@ -14,7 +14,7 @@ from ..core.streams import stream
 from ..core.task import Task, chunks
 from ..kriging.cells import Cells
 from ..kriging.interpolator import Interpolator
-from ..kriging.neighborhoods import AllData, Neighborhood
+from ..kriging.neighborhoods import AllData, Neighborhood, warn_if_unconverged
 from ..kriging.places import Places
 from ..kriging.targets import Targets
 from ..kriging.vecchia import earlier_neighbors
@@ -112,6 +112,7 @@ class Conditioner:
         else:
             self.extension = PointExtension(residuals.points, cells, model, grid, task)
             targets, self._shape = Cells(model, grid), list(grid.shape)
+        self._system = system
         self._interpolator = Interpolator(residuals, targets, Neighborhood(), system)
         self._unreported = threading.Lock()
 
@@ -123,5 +124,6 @@ class Conditioner:
         add_errors(misfits, self._noise, seed, numbers)
         cells = fields[:, : self._grid.size].reshape(-1, *self._shape)
         self._interpolator.sweep(misfits, [cells], task, keep=True)
+        warn_if_unconverged(self._system, self._log)
         if self._unreported.acquire(blocking=False):
             self._interpolator.report(self._log)

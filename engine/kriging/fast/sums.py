@@ -18,6 +18,7 @@ from .near_pairs import NearPairs
 from .remainder import Remainder
 
 _MOST_NODES = 3e7
+_FEWEST_STEPS = 20  # in the range of a spherical model, however many nodes that takes
 _MOST_TARGETS, _MOST_CANDIDATES = 1 << 14, 3e6  # of one batch of near pairs
 _NODE_COST, _MESH_COST = 8, 2e5  # in near pairs: for each padded node, and for a mesh at all
 
@@ -106,7 +107,7 @@ class FastSums:
         if remainder.is_whole and (share := _STEPS_IN_RANGE.get(remainder.structure.family)):
             step = min(step, 1 / (share * fineness.range))
         while (nodes := mesh_shapes(spans, step, remainder.reach)[1].prod()) > _MOST_NODES:
-            if remainder.structure.family == "spherical" and step * 2 * fineness.range > 1:
+            if remainder.structure.family == "spherical" and step * _FEWEST_STEPS > 1:
                 return remainder, []  # smaller parts of the area can afford their steps
             step *= 1.1
         cost = _MESH_COST + _NODE_COST * nodes + sum(counts) * TAPS ** np.count_nonzero(spans)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.lapack import product
 from ...core.streams import stream
 from ...core.task import Task, chunks
 from ...kriging.small_systems import systems_at_once
@@ -66,7 +67,7 @@ def spectral_generator(model: CovarianceModel, points: np.ndarray, seed: int) ->
                 turns, starts = turns.astype(np.float32), (phases / (2 * np.pi)).astype(np.float32)
                 for part in chunks(len(near), 32):
                     task.check()
-                    angles = near[part] @ turns + starts
+                    angles = product(near[part], turns) + starts
                     angles -= np.rint(angles)
                     angles *= np.float32(2 * np.pi)
                     fields[row, part] += np.cos(angles, out=angles) @ amplitudes
@@ -86,7 +87,7 @@ def lu_generator(model: CovarianceModel, points: np.ndarray, seed: int, task: Ta
     def generate(numbers: Sequence[int], fields: np.ndarray, task: Task) -> None:
         own = fields[:, : len(points)]
         fill_noise(own, seed, "field", numbers, task)
-        own[:] = own.astype(float) @ factor
+        own[:] = product(own.astype(float), factor)
         task.advance(1)
 
     return generate

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import sici
 
 from ...core.grid import Grid
+from ...core.lapack import product
 from ...core.task import Task, chunks
 from ...models.correlations import matern_scale
 from ...models.covariance import Structure
@@ -97,4 +98,6 @@ def add_waves(
         for part in chunks(len(lines), 256):
             task.check()
             places = np.column_stack(np.divmod(np.arange(part.start, part.stop), grid.rows))
-            lines[part, columns] += cosines_and_sines(places @ rates[:2] + phases) @ across.T
+            lines[part, columns] += product(
+                cosines_and_sines(places @ rates[:2] + phases), across.T
+            )

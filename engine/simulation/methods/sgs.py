@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Sgs(Sequential, Method):
         field, grid = GaussianField(problem, task.part(0.4)), problem.grid
         if isinstance(grid, GlobeGrid):
             return self._on_globe(field, problem, task.part(0.6))
-        samples, anchor = None, list[np.ndarray]()
+        samples, anchor = None, None
         if field.fitted is not None:
             placed, cells = field.fitted.placed, field.fitted.cells
             conditioning = self._conditioning_for(len(placed), grid)
@@ -51,7 +51,7 @@ class Sgs(Sequential, Method):
             samples = (placed.points, cells) if conditioning == "sequential" else None
             if samples is not None and self.conditioning == "auto":
                 task.info("Its mean is corrected to that of kriging with all data.")
-                anchor += field.kriged(task.part(0.3))
+                anchor = field.kriged(task.part(0.3))
         self._warn_if_model_is_missed(field.model, grid, task)
         slots = grid.size + (0 if samples is None else len(samples[1]))
 
@@ -62,7 +62,7 @@ class Sgs(Sequential, Method):
             @functools.lru_cache(maxsize=LANES)
             def miss_of(number: int) -> np.ndarray:
                 """Conditioning is linear, so a replay without noise gives the plan's own mean."""
-                at_samples, exact = anchor
+                at_samples, exact = cast(tuple[np.ndarray, np.ndarray], anchor)
                 mean = np.r_[np.zeros(grid.size), at_samples].astype(np.float32)
                 for _, plan in sequencer.plans([number], task):
                     plan.replay(mean, task.part(0))
