@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import rasterio
 from qgis_support import QgisProcess
+from shapely import geometry
 from support import (
     MODEL_3D,
     ROOT,
@@ -156,3 +157,37 @@ def test_a_failing_package_gives_the_steps_to_install_it(qgis, package, failure,
     results = json.loads(qgis.attempt("checkinstall", {}, PYTHONPATH=path).stdout)["results"]
     assert results["OK"] is False
     assert f'{package} "numpy=={np.__version__}"' in results["STEPS"]
+
+
+def test_an_untidy_survey_in_mercator(qgis, tmp_path):
+    table = meuse()
+    cells = [
+        f"<{150 + row % 2 * 30}" if value < 150 else str(value) for row, value in table.zinc.items()
+    ]
+    cells[20] = "900000"
+    shapes = geopandas.points_from_xy(table.x, table.y, table.elev)
+    points = geopandas.GeoDataFrame({"zinc": cells}, geometry=shapes, crs=28992).to_crs(3857)
+    points.to_file(tmp_path / "lab.gpkg")
+    settings = {"OUTLIERS": 1, "AREA": 1, "PIXEL_SIZE": 40, "OUTPUT": tmp_path / "zinc.tif"}
+    qgis.run(
+        "sgs", INPUT=tmp_path / "lab.gpkg", FIELD="zinc", REPORT=tmp_path / "a.html", **settings
+    )
+    values, report = read(tmp_path / "zinc.tif"), (tmp_path / "a.html").read_text()
+    assert 0 < np.nanmin(values) < 150 < np.nanmax(values) < 90_000
+    assert 0.3 < np.isnan(values).mean() < 0.7
+    assert all(
+        words in report for words in ("were removed", "are limits", "Z_SIZE", "The scale of")
+    )
+
+    parcels = [
+        geometry.box(179_500 + 400 * k, 330_600, 179_900 + 400 * k, 331_000) for k in range(3)
+    ]
+    geopandas.GeoDataFrame({"name": ["a", "b", "c"]}, geometry=parcels, crs=28992).to_file(
+        tmp_path / "z.shp"
+    )
+    (tmp_path / "z.dbf").write_bytes((tmp_path / "z.dbf").read_bytes()[:-50])
+    files = {"INPUT": "zinc.tif", "ZONES": "z.shp", "OUTPUT": "z.gpkg", "REPORT": "z.html"}
+    results = qgis.run("zonalsummary", **{key: tmp_path / name for key, name in files.items()})
+    assert results["AREA_UNIT"] == "m²"
+    assert geopandas.read_file(tmp_path / "z.gpkg")["area"][0] == pytest.approx(160_000, rel=0.08)
+    assert "only 2 of the 3 features" in (tmp_path / "z.html").read_text()

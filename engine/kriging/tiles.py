@@ -29,7 +29,7 @@ from .tile_inverse import TileInverse
 # A tile is split while it has more cells than this and costs more than any of the limits.
 _FEWEST_CELLS = 600
 _MOST_CELLS = 1 << 14
-_MOST_COVARIANCES = 1 << 19
+_MOST_COVARIANCES = 1 << 20
 _MOST_VARIANCE_PRODUCTS = 6e7
 
 
