@@ -284,7 +284,7 @@ def test_dialogs_have_the_defaults_of_the_engine(core):
         }
         for public in publics:
             arguments = inspect.signature(public).parameters
-            shared_keys = set(shown) & set(arguments) - {"neighborhood", "variogram"}
+            shared_keys = set(shown) & set(arguments) - {"area", "neighborhood", "variogram"}
             assert len(shared_keys) >= 3
             assert {key: arguments[key].default for key in shared_keys} == {
                 key: shown[key] for key in shared_keys

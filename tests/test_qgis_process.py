@@ -168,7 +168,12 @@ def test_an_untidy_survey_in_mercator(qgis, tmp_path):
     shapes = geopandas.points_from_xy(table.x, table.y, table.elev)
     points = geopandas.GeoDataFrame({"zinc": cells}, geometry=shapes, crs=28992).to_crs(3857)
     points.to_file(tmp_path / "lab.gpkg")
-    settings = {"OUTLIERS": 1, "AREA": 1, "PIXEL_SIZE": 40, "OUTPUT": tmp_path / "zinc.tif"}
+    settings = {
+        "OUTLIERS": "remove",
+        "AREA": "hull",
+        "PIXEL_SIZE": 40,
+        "OUTPUT": tmp_path / "zinc.tif",
+    }
     qgis.run(
         "sgs", INPUT=tmp_path / "lab.gpkg", FIELD="zinc", REPORT=tmp_path / "a.html", **settings
     )

@@ -147,7 +147,7 @@ def locate(points: Any, area: Area | Grid | None, task: Task, allow_classes: boo
     if survey is None:
         centers = systems.outline(systems.bounds_of(grid.centers(np.array([0, grid.size - 1]))))
         if systems.is_geographic(crs):
-            centers[:, 0] %= 360
+            centers[:, 0], centers[:, 1] = centers[:, 0] % 360, centers[:, 1].clip(-90, 90)
         globe = globe_for(crs, centers, is_3d, task)
         warn_of_scale(crs, centers, task)
     cells = Site(grid, survey, globe=globe).cells

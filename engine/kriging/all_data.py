@@ -48,10 +48,7 @@ class AllDataSums:
         surroundings = (
             Surroundings(self._samples, self._targets.model, task) if with_variance else None
         )
-        size = _POINTS_AT_ONCE // (1 + len(rows) // 8)
-        for number, (where, places) in enumerate(
-            self._targets.pieces(_POINTS_AT_ONCE if keep else size)
-        ):
+        for number, (where, places) in enumerate(self._targets.pieces(_POINTS_AT_ONCE)):
             wanted = np.isfinite(blank[where])
             part = task.part(wanted.size / blank.size)
             sums = self.at(places, weights, part, number, keep)

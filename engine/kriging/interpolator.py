@@ -79,13 +79,20 @@ class Interpolator:
 
         if self._settings.has_segments:
             self._in_segments(rows, with_variance, deliver, task)
-        elif self._large is not None:
+        else:
+            self._with_all_data(rows, with_variance, keep, deliver, task)
+
+    def _with_all_data(
+        self, rows: np.ndarray, with_variance: bool, keep: bool, deliver: Deliver, task: Task
+    ) -> None:
+        if self._large is not None:
             self._large.sweep(rows, with_variance, keep, deliver, task)
         elif isinstance(self._system, System):
             whole, spare = self._targets.whole(len(self._weights)), keep * _KEPT_COVARIANCE_BYTES
             sums = self._kept or self._sums(whole, self._system, self._weights, spare)
             self._kept = sums if keep else None
-            self._error = sums(self._system.solve(rows), with_variance, deliver, task)
+            error = sums(self._system.solve(rows), with_variance, deliver, task)
+            self._error = max(self._error, error)
 
     def _sums(self, part: Part, system: System, weights: np.ndarray, spare: float = 0) -> Sums:
         covariances, tolerance = len(weights) * part.size, 0.0
@@ -106,49 +113,38 @@ class Interpolator:
 
         @functools.cache
         def from_all() -> tuple[np.ndarray, np.ndarray]:
-            """For the segments that no neighborhood serves. It costs less than one by one."""
+            """For all targets at once, which costs less than for some segments one by one."""
             shape = self._targets.blank().shape
             kriged, explained = np.zeros((len(rows), *shape)), np.zeros(shape)
-            whole = Interpolator(
-                self._residuals,
-                self._targets,
-                Neighborhood(accuracy=self._settings.accuracy),
-                self._system,
-            )
-            whole._large = self._large
-            whole.sweep(
-                rows,
-                [kriged, explained],
-                task.part(0.35),
-                lambda where, sums, own: [sums] if own is None else [sums, own],
-                with_variance,
-            )
-            self._error = max(self._error, whole._error)
+
+            def store(where: Where, sums: np.ndarray, own: np.ndarray | None) -> None:
+                kriged[(..., *where)], explained[where] = sums, 0 if own is None else own
+
+            self._with_all_data(rows, with_variance, False, store, task.part(0.35))
             return kriged, explained
 
+        # Among many samples, the variance has neighborhoods of its own, which are checked for it.
+        checked = from_all()[1] if with_variance and self._large is not None else None
+
         def krige(segment: Part) -> Choice:
+            def blend(where: Where, sums: np.ndarray, own: np.ndarray | None) -> None:
+                deliver(where, sums, own if checked is None else checked[where], segment)
+
             choice, system = cut.settle(segment, share)
             if system is not None:
-                weights, own = (
-                    system.solve(rows[:, choice.numbers]),
-                    functools.partial(deliver, part=segment),
+                weights = system.solve(rows[:, choice.numbers])
+                sums = self._sums(segment, system, weights[0])
+                error = choice.error + sums(
+                    weights, with_variance and checked is None, blend, share
                 )
-                if with_variance and self._large is not None:
-                    own = functools.partial(_with_variance_of, from_all()[1], own)
-                is_own = with_variance and self._large is None
-                error = self._sums(segment, system, weights[0])(weights, is_own, own, share)
                 with self._lock:
-                    self._error = max(self._error, choice.error + error)
+                    self._error = max(self._error, error)
             return choice
 
-        if with_variance and self._large is not None:  # whose neighborhoods are checked for it
-            from_all()
         choices = task.part(0).map(krige, cut.segments)
-        for segment, choice in zip(cut.segments, choices):
-            if choice.numbers is None:
-                (kriged, explained), where = from_all(), segment.where
-                variance = explained[where] if with_variance else None
-                deliver(where, kriged[(..., *where)], variance, segment)
+        for segment in (each for each, own in zip(cut.segments, choices) if own.numbers is None):
+            kriged, explained = (each[(..., *segment.where)] for each in from_all())
+            deliver(segment.where, kriged, explained if with_variance else None, segment)
         self._way = cut.describe(choices)
 
     def _exactly(self, groups: Sequence[Places], task: Task) -> list[np.ndarray]:
@@ -185,9 +181,3 @@ class Interpolator:
             )
         else:
             task.warn(f"The error reaches {found}, above the {accuracy:g} % asked for. {EASIER}")
-
-
-def _with_variance_of(
-    explained: np.ndarray, deliver: Deliver, where: Where, kriged: np.ndarray, _: None
-) -> None:
-    deliver(where, kriged, explained[where])

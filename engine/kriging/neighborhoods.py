@@ -52,26 +52,35 @@ class Neighborhood(Settings):
                 "no segments."
             )
 
+    def is_one_system(self, count: int) -> bool:
+        """Whether one factorization serves all targets."""
+        return self.kind == "all" or (not self.has_segments and count <= CHEAP_TO_SOLVE)
+
     @property
     def has_segments(self) -> bool:
         is_free = self.kind == "auto" and self.overlap is None and self.segment_size is None
         return not (is_free or self.kind == "all")
 
+    def exact_system(self, samples: Samples, model: CovarianceModel, task: Task) -> System | None:
+        """The factored system of all data, if it is asked for or cheap."""
+        count = len(samples)
+        if self.kind != "all" and count > CHEAP_TO_SOLVE:
+            return None
+        if self.kind == "all" and count > MOST_FOR_ALL:
+            raise GeoSimError(
+                f"One factorization takes at most {MOST_FOR_ALL:,} points, not {count:,}. Use the "
+                "neighborhood 'auto', which also takes all data, to the accuracy that you ask for."
+            )
+        return _factored(model, samples.points, samples.error_variances, task)
+
     def system_of(
         self, samples: Samples, model: CovarianceModel, task: Task, terms: np.ndarray | None = None
     ) -> AllData:
         """That of all data, for their values and the `terms` of a trend that is not yet known."""
-        points, errors = samples.points, samples.error_variances
-        if self.kind != "all":
-            iterate = functools.partial(self._large_system, samples, model, terms, task)
-            return factored_or_iterated(model, points, errors, iterate, task)
-        way_out = "Use the neighborhood 'auto', which keeps to the accuracy that you ask for."
-        if len(points) > MOST_FOR_ALL:
-            raise GeoSimError(
-                f"One factorization takes at most {MOST_FOR_ALL:,} points, not {len(points):,}. "
-                f"{way_out}"
-            )
-        return _factored(model, points, errors, way_out, task)
+        iterate = functools.partial(self._large_system, samples, model, terms, task)
+        return self.exact_system(samples, model, task) or factored_or_iterated(
+            model, samples.points, samples.error_variances, iterate, task
+        )
 
     def _large_system(
         self, samples: Samples, model: CovarianceModel, terms: np.ndarray | None, task: Task
@@ -99,12 +108,11 @@ def factored_or_iterated(
             return large
         del large
         task.info("Iterating missed the accuracy, so the system is factored. That takes longer.")
-    return _factored(model, points, errors, "Close other programs, or thin the points.", task)
+    return _factored(model, points, errors, task)
 
 
-def _factored(
-    model: Covariance, points: np.ndarray, errors: np.ndarray, way_out: str, task: Task
-) -> System:
+def _factored(model: Covariance, points: np.ndarray, errors: np.ndarray, task: Task) -> System:
+    way_out = "Use the neighborhood 'auto', close other programs, or thin the points."
     require_memory(24 * len(points) ** 2, f"One system of {len(points):,} values", way_out)
     return System(model, points, errors, task)
 

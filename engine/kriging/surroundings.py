@@ -66,16 +66,7 @@ class Surroundings:
                     first, last = _split_sums(system.whiten(some.covariances(system.points)), inner)
                     left = np.maximum(some.variance() - first - last, 0)
                     variances[numbers[part]] = left - _FURTHER * np.minimum(last, _SETTLED * left)
-                    care = (
-                        np.where(left - self._model.nugget > _FAR * self._model.sill, 2, 1)
-                        * self._care
-                    )
-                    is_open[part] = care * last > _SETTLED * left + _TRACE * self._model.sill
-                    if step == 0 and self._echoing:
-                        gap = np.maximum(left - self._model.nugget, 0)
-                        is_open[part] |= (
-                            gap * np.minimum(gap, self._echoing) > _ECHO_GAP * left * self._echoing
-                        )
+                    is_open[part] = self._is_open(left, last, step == 0)
                 has_settled[numbers] = ~is_open
                 if not is_open.any():
                     return
@@ -83,6 +74,14 @@ class Surroundings:
 
         task.map(settle, places.split(self._samples.points, np.inf, _CROWD, task))
         return variances, has_settled
+
+    def _is_open(self, variances: np.ndarray, gains: np.ndarray, is_first: bool) -> np.ndarray:
+        """Whether a wider neighborhood may matter, after the last widening gave these `gains`."""
+        model, echoing = self._model, self._echoing
+        of_gaps = np.maximum(variances - model.nugget, 0)
+        care = self._care * np.where(of_gaps > _FAR * model.sill, 2, 1)
+        hears_echo = of_gaps * np.minimum(of_gaps, echoing) > _ECHO_GAP * variances * echoing
+        return (care * gains > _SETTLED * variances + _TRACE * model.sill) | (is_first & hears_echo)
 
     def left_out(self, task: Task) -> np.ndarray:
         """The variance of each sample's value given all others: one over the inverse's diagonal."""
