@@ -98,7 +98,6 @@ def test_the_fit_finds_a_smooth_field_without_a_direction(task):
     true = textbook_kriging(
         "1 gaussian(3900000)", chords(places[:300]), values[:300], chords(places[300:]), constant
     )[0]
-    print(np.std(true - values[300:]))
     assert round_one.rmse < 1.25 * np.std(true - values[300:]) < flat_one.rmse
     assert str(fit_variogram(survey, task=task).model) == round_one.variogram
     assert "ratio" not in round_one.variogram
