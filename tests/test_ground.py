@@ -32,7 +32,7 @@ def test_areas_and_totals_are_those_on_the_ground(crs, bounds, unit, meters, tmp
     def ground(low, high):
         ring = geometry.box(west, low, east, high).exterior
         corners = np.array(
-            [ring.interpolate(step, True).coords[0] for step in np.arange(1200) / 1200]
+            [ring.interpolate(step, normalized=True).coords[0] for step in np.arange(1200) / 1200]
         )
         degrees = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(*corners.T)
         return abs(pyproj.Geod(ellps="WGS84").polygon_area_perimeter(*degrees)[0]) / meters**2

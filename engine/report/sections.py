@@ -64,8 +64,7 @@ def add_side_view(page: Page, samples: Samples, model: CovarianceModel) -> None:
         page.text(f"The beds dip by {dip:.3g}° toward the azimuth {down:.0f}°.")
     with page.figure("A section with all samples projected onto it", 1, width=11) as (axes,):
         low, high = color_limits(samples.values)
-        dots = axes.scatter(
-            along - along.min(), samples.points[:, 2], 12, samples.values, "s", vmin=low, vmax=high
-        )
+        place = along - along.min(), samples.points[:, 2]
+        dots = axes.scatter(*place, s=12, c=samples.values, marker="s", vmin=low, vmax=high)
         axes.figure.colorbar(dots, ax=axes, extend="both")
         label(axes, "Section: all samples, from the side", f"toward {azimuth:.0f}°", "elevation")
