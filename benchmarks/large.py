@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import os
-import subprocess
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +13,7 @@ from ours import run_engine
 from page import README, fill, table
 from scipy import stats
 from scipy.spatial import cKDTree
-from speed import HERE, ONE_THREAD, PEERS_BIN
+from speed import time_peer
 from surveys import Survey, coordinates
 from timing import once, timed
 from workloads import LARGE_SURVEY, SHARED
@@ -53,13 +51,10 @@ def scores(survey: Survey, maps: np.ndarray) -> list[str]:
 
 
 def run_peer(place: int, survey: Survey) -> tuple[float, np.ndarray]:
-    environment = dict(os.environ) | ({} if LARGE_SURVEY.peers[place].is_slow else ONE_THREAD)
-    environment.pop("PYTHONPATH", None)
     with tempfile.TemporaryDirectory() as folder:
         survey.save(Path(folder))
-        command = [PEERS_BIN / "python", HERE / "peers.py", "W7", str(place), folder]
-        seconds = subprocess.check_output(command, env=environment, cwd=folder).split()[-1]
-        return float(seconds), np.load(Path(folder, "peer.npy"))
+        seconds = time_peer("W7", place, Path(folder), not LARGE_SURVEY.peers[place].is_slow)
+        return seconds, np.load(Path(folder, "peer.npy"))
 
 
 def large_survey() -> None:

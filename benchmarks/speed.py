@@ -52,14 +52,19 @@ def run_peer(name: str, place: int, survey: Survey, folder: Path) -> PeerRun:
     if peer.stated_seconds is not None:
         return PeerRun(peer, peer.stated_seconds, None)
 
-    environment = os.environ | ONE_THREAD
-    environment.pop("PYTHONPATH", None)
-    command = [PEERS_BIN / "python", HERE / "peers.py", name, str(place), folder]
-    seconds = float(subprocess.check_output(command, env=environment, cwd=folder).split()[-1])
+    seconds = time_peer(name, place, folder)
     if not peer.is_rival:
         return PeerRun(peer, seconds, None)
     findings = checks.check(workload, survey, np.load(folder / "peer.npy"), peer.share)
     return PeerRun(peer, seconds, checks.worst(findings))
+
+
+def time_peer(name: str, place: int, folder: Path, on_one_thread: bool = True) -> float:
+    """The peer reads the survey in the `folder`, and leaves its result there."""
+    environment = os.environ | (ONE_THREAD if on_one_thread else {})
+    environment.pop("PYTHONPATH", None)
+    command = [PEERS_BIN / "python", HERE / "peers.py", name, str(place), folder]
+    return float(subprocess.check_output(command, env=environment, cwd=folder).split()[-1])
 
 
 def describe_machine() -> str:

@@ -27,8 +27,9 @@ class Hull:
         if len(points) > _MOST_JOINED:
             points = np.random.default_rng(0).choice(points, _MOST_JOINED, replace=False)
         points = np.unique(points, axis=0)
-        self._origin, self._triangles, margin = self._flat(points).mean(axis=0), None, 0.0
-        flat = self._flat(points) - self._origin
+        flat = self._flat(points)
+        self._origin, self._triangles, margin = flat.mean(axis=0), None, 0.0
+        flat = flat - self._origin
         if len(points) > 3 and np.linalg.cond(flat) < 1e6:
             self._triangles = Delaunay(flat)
             radii = _circumradii(points[self._triangles.simplices])

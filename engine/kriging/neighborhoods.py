@@ -53,7 +53,7 @@ class Neighborhood(Settings):
             )
 
     def is_one_system(self, count: int) -> bool:
-        """Whether one factorization serves all targets."""
+        """Whether one factorization serves all targets. Released, though no job asks it."""
         return self.kind == "all" or (not self.has_segments and count <= CHEAP_TO_SOLVE)
 
     @property

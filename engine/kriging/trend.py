@@ -184,7 +184,8 @@ def estimate_trend(
     prior_mean, precision = prior or np.zeros((2, len(basis.names)))
     # Around the ordinary fit, or the mean would swamp the digits of an iterated solution.
     start = np.linalg.lstsq(basis.at_samples, samples.values, rcond=None)[0]
-    products = system.products(np.vstack([basis.at_samples.T, basis.residuals(samples.values)]))
+    residuals = samples.values - basis.at_samples @ start
+    products = system.products(np.vstack([basis.at_samples.T, residuals]))
     covariance = np.linalg.inv(products[:-1, :-1] + np.diag(precision))
     coefficients = start + covariance @ (products[:-1, -1] + precision * (prior_mean - start))
     task.info(f"Estimated mean: {basis.describe(coefficients, np.sqrt(np.diag(covariance)))}.")

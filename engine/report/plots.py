@@ -14,7 +14,7 @@ from ..io.styles import class_color, color_limits
 from .page import Page
 
 DATA, MODEL, DRAWN = "#cc3311", "#1c2329", "#77aadd"
-_MOST_PIXELS = 700
+MOST_PIXELS = 700
 
 
 def literal(text: str) -> str:
@@ -33,7 +33,7 @@ def label(axes: Any, title: str, x: str, y: str) -> None:
 
 def thumbnail(values: np.ndarray) -> np.ndarray:
     """A small copy of the middle level of an array on a grid."""
-    step = max(values.shape[1:]) // _MOST_PIXELS + 1
+    step = max(values.shape[1:]) // MOST_PIXELS + 1
     return values[len(values) // 2, ::step, ::step].astype(float)
 
 

@@ -9,9 +9,9 @@ from ..core.samples import Samples
 from ..io.styles import color_limits
 from ..models.covariance import CovarianceModel
 from .page import Page
-from .plots import add_pictures, label
+from .plots import MOST_PIXELS, add_pictures, label
 
-_MOST_PIXELS, _MOST_DOTS = 700, 8000
+_MOST_DOTS = 8000
 
 
 def _runs_east(shape: tuple[int, ...]) -> bool:
@@ -22,7 +22,7 @@ def section(values: np.ndarray) -> np.ndarray:
     """A small picture through the middle of an array on a grid, with its top level first."""
     _, rows, columns = values.shape
     cut = values[::-1, rows // 2] if _runs_east(values.shape) else values[::-1, ::-1, columns // 2]
-    return cut[:: len(cut) // _MOST_PIXELS + 1, :: cut.shape[1] // _MOST_PIXELS + 1].astype(float)
+    return cut[:: len(cut) // MOST_PIXELS + 1, :: cut.shape[1] // MOST_PIXELS + 1].astype(float)
 
 
 def add_sections(
