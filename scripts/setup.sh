@@ -1,7 +1,8 @@
-# Sourced by the other scripts. Installs what is missing, and sets ROOT, PYTHON and HAS_QGIS.
+# Sourced by the other scripts. Installs what is missing, and sets ROOT, VENV, PYTHON and HAS_QGIS.
 set -euo pipefail
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-PYTHON=$ROOT/.venv/bin/python
+VENV=$ROOT/${GEOSIM_VENV:-.venv}  # scripts/debian13 has its own, and its own packages
+PYTHON=$VENV/bin/python
 
 apt_install() {
   local missing=() available=() sudo="" package
@@ -38,21 +39,21 @@ PYTHON
 
 if command -v apt-get >/dev/null; then
   HAS_QGIS=yes
-  [ -e "$ROOT/.venv/ready" ] && [ -d /usr/share/qgis/python ] || apt_install git qgis python3-qgis qgis-providers \
-    python3-{venv,numba,rasterio,geopandas,scipy,matplotlib,threadpoolctl,openpyxl}
-  [ -x "$PYTHON" ] || /usr/bin/python3 -m venv --system-site-packages "$ROOT/.venv"
+  [ -n "${GEOSIM_VENV:-}" ] || { [ -e "$VENV/ready" ] && [ -d /usr/share/qgis/python ]; } ||
+    apt_install git qgis python3-qgis qgis-providers python3-{venv,numba,rasterio,geopandas,scipy,matplotlib,threadpoolctl,openpyxl}
+  [ -x "$PYTHON" ] || /usr/bin/python3 -m venv --system-site-packages "$VENV"
 else
   HAS_QGIS=
   echo "There is no apt-get here, so QGIS is not installed: using the headless engine from pip."
-  [ -x "$PYTHON" ] || python3 -m venv "$ROOT/.venv"
+  [ -x "$PYTHON" ] || python3 -m venv "$VENV"
 fi
 pip_install numba scipy rasterio geopandas matplotlib threadpoolctl openpyxl
-touch "$ROOT/.venv/ready"
+touch "$VENV/ready"
 
 # The checkout under the name that Python and QGIS must know it by.
-LINKS=$ROOT/.venv/links
+LINKS=$VENV/links
 mkdir -p "$LINKS"
 ln -sfn "$ROOT" "$LINKS/geosim"
 
 # Debian's pyproj looks for its database inside the virtual environment.
-[ -z "$HAS_QGIS" ] || [ -e "$ROOT/.venv/share/proj" ] || { mkdir -p "$ROOT/.venv/share"; ln -s /usr/share/proj "$ROOT/.venv/share/proj"; }
+[ -z "$HAS_QGIS" ] || [ -e "$VENV/share/proj" ] || { mkdir -p "$VENV/share"; ln -s /usr/share/proj "$VENV/share/proj"; }
