@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
+import os
 import re
 from typing import Any
 
 import numpy as np
-import rasterio
-from rasterio import warp
-from rasterio.crs import CRS
-from rasterio.errors import CRSError
 
 from ..core.errors import GeoSimError
 from ..core.globe import Globe
 from ..core.task import chunks
+from .gis import GisError, library
 
 _UTM_NORTH, _UTM_SOUTH = 32600, 32700  # plus a zone's number, its EPSG code
 
@@ -23,16 +21,30 @@ def as_wkt(crs: Any) -> str | None:
     if not crs:
         return None
     try:
-        with rasterio.Env():
-            wkt = str(CRS.from_user_input(crs).to_wkt(version="WKT2_2019"))
-    except CRSError as error:
+        wkt = library().wkt_of(crs)
+    except GisError as error:
+        _require_database()
         raise GeoSimError(f"Unknown CRS ({error}). Use a code such as EPSG:28992.") from None
     # A GeoPackage without a CRS names a placeholder, which passes for longitude/latitude.
     return None if re.match("Undefined (geographic|Cartesian) SRS", name_of(wkt), re.I) else wkt
 
 
+def _require_database() -> None:
+    """Without it, PROJ still reprojects between two WKTs, but leaves out the datum shift."""
+    try:
+        library().wkt_of("EPSG:4326")
+    except GisError as error:
+        names = [name for name in ("PROJ_DATA", "PROJ_LIB") if name in os.environ]
+        settings = " and ".join(f"{name}={os.environ[name]}" for name in names)
+        way_out = f"Correct or unset {settings}." if names else "Install PROJ's data again."
+        raise GeoSimError(
+            f"PROJ's database, proj.db, is missing or of another version ({error}). Without it, "
+            f"points would be misplaced. {way_out}"
+        ) from None
+
+
 def is_geographic(crs: str | None) -> bool:
-    return crs is not None and bool(CRS.from_wkt(crs).is_geographic)
+    return crs is not None and library().is_geographic(crs)
 
 
 def require_degrees(crs: str) -> None:
@@ -42,17 +54,12 @@ def require_degrees(crs: str) -> None:
 
 def unit_of(crs: str | None) -> tuple[str, float] | None:
     """The name of a projected CRS's unit, and its length in meters."""
-    if crs is None or not CRS.from_wkt(crs).is_projected:
-        return None
-    name, meters = CRS.from_wkt(crs).linear_units_factor
-    return str(name), float(meters)
+    return None if crs is None else library().unit_of(crs)
 
 
 def differ(first: str | None, second: str | None) -> bool:
     """Whether reprojection is needed. A layer without a CRS is taken to be in the other's."""
-    return bool(
-        first and second and first != second and CRS.from_wkt(first) != CRS.from_wkt(second)
-    )
+    return bool(first and second and first != second and not library().are_same(first, second))
 
 
 def name_of(crs: str) -> str:
@@ -81,13 +88,12 @@ def reproject(points: np.ndarray, source: str | None, target: str | None) -> np.
     """Points with their x and y in the target CRS. Elevations stay."""
     if not differ(source, target):
         return points
-    systems = CRS.from_wkt(source), CRS.from_wkt(target)
+    _require_database()
     moved = points.copy()
     try:
         for part in chunks(len(points), 1 << 16):
-            xs, ys = warp.transform(*systems, points[part, 0], points[part, 1])
-            moved[part, 0], moved[part, 1] = xs, ys
-    except Exception as error:  # GDAL's errors have no public class
+            moved[part, :2] = library().reproject(points[part, :2], str(source), str(target))
+    except GisError as error:
         raise _misplaced(source, target, str(error)) from None
     if not np.isfinite(moved[:, :2]).all():
         raise _misplaced(source, target, "some points lie outside its area")

@@ -148,8 +148,8 @@ class _InRaster(Realizations):
     """In a file that GeoSim did not write, each band is one."""
 
     def __init__(self, raster: Raster, path: Path) -> None:
-        self._raster, self.path, self._tile = raster, path, raster.dataset.block_shapes[0]
-        tags, count = raster.dataset.tags(), raster.dataset.count
+        self._raster, self.path, self._tile = raster, path, raster.layout.tile
+        tags, count = raster.tags(), raster.layout.bands
         try:
             version = int(tags.get("GEOSIM_FORMAT", FORMAT_VERSION))
             if version > FORMAT_VERSION:
@@ -178,8 +178,7 @@ class _InRaster(Realizations):
             )
         firsts = range(1, count + 1, self.grid.levels)
         self.numbers = [
-            int(raster.dataset.tags(band).get("REALIZATION", i + 1))
-            for i, band in enumerate(firsts)
+            int(raster.tags(band).get("REALIZATION", i + 1)) for i, band in enumerate(firsts)
         ]
 
     def read(self, realizations: slice, level: int, rows: slice, columns: slice) -> np.ndarray:

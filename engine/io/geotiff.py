@@ -6,30 +6,26 @@ import itertools
 import json
 import math
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
-import rasterio
-from rasterio.crs import CRS
-from rasterio.errors import NotGeoreferencedWarning
-from rasterio.windows import Window
 
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.task import Task, chunks
-from .polygons import geotransform
-from .rasters import FORMAT_VERSION, small_cache
+from .gis import GisError, Layout, Transform, Writer, library
+from .rasters import FORMAT_VERSION
 from .staging import Staging, destination_of, write_failure
 from .styles import STYLE_MARK, class_color, class_style, color_limits, ramp_style
 
 MOST_BANDS = 65_535
 _VALUES_AT_ONCE = 1 << 21
-_FIXED_OPTIONS = {"tiled": "YES", "interleave": "BAND", "photometric": "MINISBLACK"}
+_FIXED_OPTIONS = {"interleave": "BAND", "photometric": "MINISBLACK", "bigtiff": "IF_SAFER"}
 # Arguments of `rasterio.open`, which takes the creation options as further keywords.
 _RESERVED = {
     "fp",
@@ -90,13 +86,15 @@ def parse_options(text: str | None) -> dict[str, str]:
 
 def _compresses(compression: str) -> bool:
     """GDAL ignores a compression that it does not know, so try it on one cell."""
-    profile = {"width": 1, "height": 1, "count": 1, "transform": geotransform(Grid(1, 1, 5, 5))}
-    with suppress(Exception), rasterio.Env(), rasterio.MemoryFile() as file:
-        with file.open("GTiff", dtype="float32", compress=compression, **profile) as dataset:
-            dataset.write(np.ones((1, 1, 1), np.float32))
-        with file.open() as dataset:
-            is_compressed = "COMPRESSION" in dataset.tags(ns="IMAGE_STRUCTURE")
-            return is_compressed and dataset.read(1)[0, 0] == 1
+    layout = _layout(Grid(1, 1, 5, 5), Content("trial", "one", ["one"]))
+    cell = [1], slice(0, 1), slice(0, 1)
+    with TemporaryDirectory() as folder, suppress(GisError):
+        path = Path(folder, "trial.tif")
+        with library().create_geotiff(path, layout, {"compress": compression}) as writer:
+            writer.write(*cell, np.ones((1, 1, 1), np.float32))
+        with library().open_raster(path) as reader:
+            is_compressed = "COMPRESSION" in reader.tags(domain="IMAGE_STRUCTURE")
+            return is_compressed and reader.read(*cell, np.float32).item() == 1
     return False
 
 
@@ -131,9 +129,8 @@ def _tile(length: int) -> int:
 class GeoTiff:
     """An open output. Values are floats with NaN for NoData, whatever the file's own type."""
 
-    def __init__(self, dataset: Any, grid: Grid, task: Task) -> None:
-        self._dataset, self._grid, self._task = dataset, grid, task
-        self._dtype, self._tile_rows = dataset.dtypes[0], dataset.block_shapes[0][0]
+    def __init__(self, writer: Writer, layout: Layout, grid: Grid, task: Task) -> None:
+        self._writer, self._layout, self._grid, self._task = writer, layout, grid, task
         self.shown: list[np.ndarray] = []  # some values of the first layer, to scale the colors
 
     def write(
@@ -145,9 +142,10 @@ class GeoTiff:
         if layer == 0:
             self.shown.append(planes[: self._grid.levels].flat[:: self._grid.size // 100_000 + 1])
         height, width = planes.shape[1:]
-        values_in_file = self._grid.rows * self._grid.columns * self._dataset.count
+        values_in_file = self._grid.rows * self._grid.columns * self._layout.bands
         # Few calls, since each takes time for every band of the file; but quick ones, to cancel.
-        rows_at_once = (_VALUES_AT_ONCE // width // self._tile_rows + 1) * self._tile_rows
+        tile_rows = self._layout.tile[0]
+        rows_at_once = (_VALUES_AT_ONCE // width // tile_rows + 1) * tile_rows
         for bands in chunks(len(planes), _VALUES_AT_ONCE // (height * width)):
             indexes = list(range(first + bands.start, first + bands.stop))
             for rows in chunks(height, rows_at_once):
@@ -156,20 +154,20 @@ class GeoTiff:
                 self._task.advance(part.size / values_in_file)
 
     def _write_window(self, planes: np.ndarray, indexes: list[int], row: int, column: int) -> None:
-        if self._dtype != "float32":
-            planes = np.where(np.isnan(planes), self._dataset.nodata, planes)
+        if self._layout.dtype != "float32":
+            planes = np.where(np.isnan(planes), np.array(self._layout.nodata, float), planes)
         height, width = planes.shape[1:]
-        window = Window(column, row, width, height)
+        window = slice(row, row + height), slice(column, column + width)
         with _failing_clearly():
-            self._dataset.write(planes.astype(self._dtype, copy=False), indexes, window=window)
+            self._writer.write(indexes, *window, planes.astype(self._layout.dtype, copy=False))
 
 
 @contextmanager
 def _failing_clearly() -> Iterator[None]:
     try:
         yield
-    except Exception as error:  # GDAL's errors have no public class
-        raise write_failure(str(error.__cause__ or error)) from None
+    except GisError as error:
+        raise write_failure(str(error)) from None
 
 
 @contextmanager
@@ -177,25 +175,19 @@ def open_geotiff(
     path: Path, grid: Grid, content: Content, options: Mapping[str, str], task: Task
 ) -> Iterator[GeoTiff]:
     """Write a raster, and beside it a QGIS style. Filling it is the task's whole progress."""
-    profile = _profile(grid, content)
-    if "compress" in options:
-        profile["num_threads"] = task.threads
-    with small_cache, rasterio.Env(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)  # cells of size 1 at the origin
+    layout = _layout(grid, content)
+    threads = {"num_threads": str(task.threads)} if "compress" in options else {}
+    with ExitStack() as file:
         with _failing_clearly():
-            dataset = rasterio.open(path, "w", "GTiff", **{**profile, **options})
-        try:
-            _describe_file(dataset, grid, content)
-            _describe_bands(dataset, grid, content, task)
-            output = GeoTiff(dataset, grid, task)
-            yield output
-        except BaseException:
-            with suppress(Exception):  # the first error is the one to tell
-                dataset.nodata = None  # or closing would first fill the rest of the file with it
-                dataset.close()
-            raise
+            writer = file.enter_context(
+                library().create_geotiff(path, layout, {**_FIXED_OPTIONS, **threads, **options})
+            )
+            _describe_file(writer, layout, grid, content)
+            _describe_bands(writer, grid, content, task)
+        output = GeoTiff(writer, layout, grid, task)
+        yield output  # an error in reading another raster meanwhile is no failure to write
         with _failing_clearly():
-            dataset.close()
+            file.close()
             if "sparse_ok" not in options:
                 _verify(path)
     if content.classes:
@@ -205,26 +197,23 @@ def open_geotiff(
     _write_style(path, style, task)
 
 
-def _profile(grid: Grid, content: Content) -> dict[str, Any]:
+def _layout(grid: Grid, content: Content) -> Layout:
     if not content.classes:
         dtype, nodata = "float32", math.nan
     elif all(0 <= code < 255 for code in content.classes):
         dtype, nodata = "uint8", 255
     else:
         dtype, nodata = "int32", -(2**31)
-    return {
-        "dtype": dtype,
-        "nodata": nodata,
-        "width": grid.columns,
-        "height": grid.rows,
-        "count": len(content.layers) * grid.levels,
-        "transform": geotransform(grid),
-        "crs": CRS.from_wkt(grid.crs) if grid.crs else None,
-        **_FIXED_OPTIONS,
-        "bigtiff": "IF_SAFER",
-        "blockxsize": _tile(grid.columns),
-        "blockysize": _tile(grid.rows),
-    }
+    return Layout(
+        len(content.layers) * grid.levels,
+        grid.rows,
+        grid.columns,
+        dtype,
+        nodata,
+        (_tile(grid.rows), _tile(grid.columns)),
+        Transform(grid.west, grid.cell_width, 0, grid.north, 0, -grid.cell_height),
+        grid.crs,
+    )
 
 
 def _write_style(path: Path, style: str, task: Task) -> None:
@@ -240,16 +229,17 @@ def _write_style(path: Path, style: str, task: Task) -> None:
 def _verify(path: Path) -> None:
     """GDAL does not report a disk that fills up while it closes a file, so look for every tile."""
     length = path.stat().st_size
-    with rasterio.open(path) as dataset:
-        tiles = [f"{column}_{row}" for (row, column), _ in dataset.block_windows(1)]
-        for band, tile in itertools.product(dataset.indexes, tiles):
-            start = int(dataset.get_tag_item(f"BLOCK_OFFSET_{tile}", "TIFF", band) or 0)
-            size = int(dataset.get_tag_item(f"BLOCK_SIZE_{tile}", "TIFF", band) or 0)
+    with library().open_raster(path) as reader:
+        layout = reader.layout
+        down, across = np.ceil(np.divide((layout.rows, layout.columns), layout.tile)).astype(int)
+        for band, row, column in itertools.product(range(layout.bands), range(down), range(across)):
+            start = int(reader.tiff_item(band + 1, f"BLOCK_OFFSET_{column}_{row}") or 0)
+            size = int(reader.tiff_item(band + 1, f"BLOCK_SIZE_{column}_{row}") or 0)
             if not size or start + size > length:
-                raise OSError("the file is incomplete")
+                raise write_failure("the file is incomplete")
 
 
-def _describe_file(dataset: Any, grid: Grid, content: Content) -> None:
+def _describe_file(writer: Writer, layout: Layout, grid: Grid, content: Content) -> None:
     tags = {
         "GEOSIM_FORMAT": FORMAT_VERSION,
         "GEOSIM_CONTENT": content.kind,
@@ -270,20 +260,20 @@ def _describe_file(dataset: Any, grid: Grid, content: Content) -> None:
             for code, name in content.classes.items()
         ]
         tags["GEOSIM_CLASSES"] = json.dumps(entries)
-        if dataset.count == 1 and dataset.dtypes[0] == "uint8":  # TIFF has a palette only then
+        if layout.bands == 1 and layout.dtype == "uint8":  # TIFF has a palette only then
             palette = {code: tuple(bytes.fromhex(color[1:])) for code, color in colors.items()}
-            dataset.write_colormap(1, palette)
-    dataset.update_tags(**tags)
+            writer.set_palette(palette)
+    writer.set_tags(tags)
 
 
-def _describe_bands(dataset: Any, grid: Grid, content: Content, task: Task) -> None:
+def _describe_bands(writer: Writer, grid: Grid, content: Content, task: Task) -> None:
     for layer, name in enumerate(content.layers):
         task.check()
         for level, elevation in enumerate(grid.elevations):
             band = layer * grid.levels + level + 1
             description = f"{name}, elevation {elevation:.10g}" if grid.is_3d else name
-            dataset.set_band_description(band, description)
+            writer.set_description(band, description)
             tags: dict[str, Any] = {"ELEVATION": repr(float(elevation))} if grid.is_3d else {}
             if content.numbers is not None:
                 tags["REALIZATION"] = content.numbers[layer]
-            dataset.update_tags(band, **tags)
+            writer.set_tags(tags, band)

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from rasterio import features
-from rasterio.transform import Affine
 
 from ..core.arguments import documented
 from ..core.errors import GeoSimError
@@ -16,6 +14,7 @@ from ..core.globe import east_of
 from ..core.grid import Grid
 from ..core.task import Task
 from .crs import as_wkt, differ, is_geographic, reproject
+from .gis import Transform, library
 from .vectors import attributes_of, crs_of, opened
 
 _MOST_NAMED = 10
@@ -165,19 +164,12 @@ def holds_polygons(source: Any) -> bool:
     return bool({"Polygon", "MultiPolygon"} & set(getattr(source, "geom_type", ())))
 
 
-def geotransform(grid: Grid) -> Affine:
-    return Affine(grid.cell_width, 0, grid.west, 0, -grid.cell_height, grid.north)
-
-
 def cells_inside(
     parts: list[list[np.ndarray]], grid: Grid, rows: slice, columns: slice
 ) -> np.ndarray:
     """Which cells of a window have their center in one of the parts."""
-    shapes = [
-        {"type": "Polygon", "coordinates": [[*ring.tolist(), ring[0].tolist()] for ring in part]}
-        for part in parts
-    ]
+    closed = [[np.vstack([ring, ring[:1]]) for ring in part] for part in parts]
     size = (rows.stop - rows.start, columns.stop - columns.start)
     west, north, _ = grid.points_at(np.array([0, rows.start, columns.start]) - 0.5)
-    transform = Affine(grid.cell_width, 0, west, 0, -grid.cell_height, north)
-    return features.rasterize(shapes, size, transform=transform, dtype="uint8").view(bool)
+    transform = Transform(west, grid.cell_width, 0, north, 0, -grid.cell_height)
+    return library().rasterize(closed, size, transform)

@@ -2,101 +2,83 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import rasterio
-from rasterio.env import get_gdal_config, set_gdal_config
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.windows import Window
 
 from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.globe import Globe, east_of
 from ..core.grid import Grid
 from ..core.limits import require_memory
-from ..core.shared_setting import SharedSetting
 from .crs import as_wkt, bounds_of, is_geographic, outline, reproject
+from .gis import GisError, Layout, Reader, Transform, library
 
 FORMAT_VERSION = 1
 READ_VALUES = 1 << 23  # to read between two checks for a cancel
-_CACHE_BYTES = 16 << 20
 _MOST_IMAGE_CELLS = 50_000_000
 
 
-@contextmanager
-def _limited_cache() -> Iterator[None]:
-    before = get_gdal_config("GDAL_CACHEMAX")
-    set_gdal_config("GDAL_CACHEMAX", _CACHE_BYTES)
-    try:
-        yield
-    finally:
-        set_gdal_config("GDAL_CACHEMAX", before)
-
-
-# GDAL would otherwise hold on to blocks up to a twentieth of the computer's memory.
-small_cache = SharedSetting(_limited_cache)
-
-
 class Raster:
-    """An open raster, seen north-up whatever its own direction."""
+    """An open raster, seen north-up whatever its own direction. Bands count from 1."""
 
-    def __init__(self, dataset: Any) -> None:
-        self.dataset, self.crs = dataset, as_wkt(dataset.crs)
+    def __init__(self, reader: Reader, path: str | Path) -> None:
+        self._reader, self._path, self.layout = reader, path, reader.layout
+        self.crs, self.bands = as_wkt(self.layout.crs), range(1, self.layout.bands + 1)
 
     @classmethod
     @contextmanager
     def open(cls, path: str | Path) -> Iterator[Raster]:
         try:
-            with small_cache, rasterio.Env():
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", NotGeoreferencedWarning)
-                    dataset = rasterio.open(path)
-                with dataset:
-                    yield cls(dataset)
-        except RasterioError as error:
+            with library().open_raster(path) as reader:
+                yield cls(reader, path)
+        except GisError as error:
             raise GeoSimError(
                 f"Cannot read the raster {path} ({error}). Check it, or save it as GeoTIFF."
             ) from None
 
     @property
     def grid(self) -> Grid:
-        transform, (rows, columns) = self.dataset.transform, self.dataset.shape
-        if transform.b or transform.d:
+        rows, columns = self.layout.rows, self.layout.columns
+        x, width, x_per_row, y, y_per_column, height = self.layout.transform
+        if x_per_row or y_per_column:
             raise GeoSimError(
-                f"The raster {self.dataset.name} is rotated. Warp it to a north-up grid first."
+                f"The raster {self._path} is rotated. Warp it to a north-up grid first."
             )
-        west = min(transform.c, transform.c + columns * transform.a)
-        north = max(transform.f, transform.f + rows * transform.e)
-        return Grid(columns, rows, west, north, abs(transform.a), abs(transform.e), crs=self.crs)
+        west, north = min(x, x + columns * width), max(y, y + rows * height)
+        return Grid(columns, rows, west, north, abs(width), abs(height), crs=self.crs)
+
+    def tags(self, band: int = 0) -> dict[str, str]:
+        """Those of a band, or else of the file."""
+        return self._reader.tags(band)
+
+    def description(self, band: int) -> str:
+        return self._reader.description(band)
 
     def read(
         self, bands: Sequence[int], rows: slice, columns: slice, dtype: type = np.float32
     ) -> np.ndarray:
         """A north-up window of some bands, with NaN for NoData."""
-        transform, (height, width) = self.dataset.transform, self.dataset.shape
-        is_south_up, is_mirrored = transform.e > 0, transform.a < 0
+        transform, height, width = self.layout.transform, self.layout.rows, self.layout.columns
+        is_south_up, is_mirrored = transform.y_per_row > 0, transform.x_per_column < 0
         rows = slice(height - rows.stop, height - rows.start) if is_south_up else rows
         columns = slice(width - columns.stop, width - columns.start) if is_mirrored else columns
-        values = _read_window(self.dataset, bands, Window.from_slices(rows, columns), dtype)
+        values = self.read_unturned(bands, rows, columns, dtype)
         return values[:, :: -1 if is_south_up else 1, :: -1 if is_mirrored else 1]
 
-
-def _read_window(dataset: Any, bands: Sequence[int], window: Window, dtype: type) -> np.ndarray:
-    is_plain = dataset.nodata is not None and np.isnan(dataset.nodata)  # no second read for a mask
-    values = dataset.read(list(bands), window=window, masked=not is_plain)
-    values = values.astype(dtype, copy=False) if is_plain else values.astype(dtype).filled(np.nan)
-    positions = np.subtract(bands, 1)
-    scales = np.take(dataset.scales, positions)[:, None, None]
-    offsets = np.take(dataset.offsets, positions)[:, None, None]
-    if np.any(scales != 1) or offsets.any():
-        return (values * scales + offsets).astype(dtype)
-    return values
+    def read_unturned(
+        self, bands: Sequence[int], rows: slice, columns: slice, dtype: type
+    ) -> np.ndarray:
+        """The same in the file's own rows and columns."""
+        values = self._reader.read(bands, rows, columns, dtype)
+        scalings = np.array([self._reader.scaling(band) for band in bands])
+        scales, offsets = scalings.T[..., None, None]
+        if np.any(scales != 1) or offsets.any():
+            return (values * scales + offsets).astype(dtype)
+        return values
 
 
 def read_template(path: str | Path) -> Grid:
@@ -114,10 +96,22 @@ def read_template(path: str | Path) -> Grid:
 def read_training_image(path: str | Path) -> np.ndarray:
     """A raster as (level, row, column), with NaN for NoData. Its bands are levels, bottom up."""
     with Raster.open(path) as raster:
-        grid, count = raster.grid, raster.dataset.count
+        grid, count = raster.grid, len(raster.bands)
         if grid.size * count > _MOST_IMAGE_CELLS:
             raise GeoSimError(f"A training image has at most {_MOST_IMAGE_CELLS:,} cells. Clip it.")
-        return raster.read(range(1, count + 1), grid.box[1], grid.box[2], np.float64)
+        return raster.read(raster.bands, grid.box[1], grid.box[2], np.float64)
+
+
+def _inverse(transform: Transform) -> tuple[float, ...]:
+    """The factors of x, y and 1 that give a column, and those that give a row."""
+    x, a, b, y, d, e = transform
+    a, b, d, e = np.array([e, -b, -d, a]) * (1 / (a * e - b * d))
+    return a, b, -x * a - y * b, d, e, -x * d - y * e
+
+
+def _west_of(layout: Layout) -> float:
+    x, per_column, per_row = layout.transform[:3]
+    return x + min(0, per_column * layout.columns) + min(0, per_row * layout.rows)
 
 
 class RasterValues:
@@ -128,14 +122,15 @@ class RasterValues:
     ) -> None:
         self.path, self._crs, self._globe = str(path), crs, globe
         with Raster.open(path) as raster:
-            dataset = raster.dataset
-            self._own_crs, self._to_cells = raster.crs, tuple(~dataset.transform)[:6]
-            self._west = min(dataset.bounds[::2]) if is_geographic(raster.crs) else None
+            layout, transform = raster.layout, raster.layout.transform
+            shape = layout.rows, layout.columns
+            self._own_crs, self._to_cells = raster.crs, _inverse(transform)
+            self._west = _west_of(layout) if is_geographic(raster.crs) else None
             left, top, right, bottom = bounds_of(np.column_stack(self._positions(outline(bounds))))
-            if self._west is not None and (right - left) * abs(dataset.transform.a) > 180:
-                left, right = 0, dataset.width  # the bounds may reach around its edges
-            self._first = np.clip([int(top) - 2, int(left) - 2], 0, dataset.shape)
-            last = np.clip([int(bottom) + 3, int(right) + 3], 0, dataset.shape)
+            if self._west is not None and (right - left) * abs(transform.x_per_column) > 180:
+                left, right = 0, layout.columns  # the bounds may reach around its edges
+            self._first = np.clip([int(top) - 2, int(left) - 2], 0, shape)
+            last = np.clip([int(bottom) + 3, int(right) + 3], 0, shape)
             if np.any(last <= self._first):
                 raise GeoSimError(
                     f"The raster {path} does not overlap the points. Check its extent and CRS."
@@ -145,10 +140,9 @@ class RasterValues:
                 f"The raster {path}",
                 "Resample it to larger cells.",
             )
-            window = Window.from_slices(*((int(a), int(b)) for a, b in zip(self._first, last)))
-            self._values = _read_window(
-                dataset, [1], window, np.result_type(dataset.dtypes[0], np.float32).type
-            )[0]
+            rows, columns = (slice(int(a), int(b)) for a, b in zip(self._first, last))
+            dtype = np.result_type(layout.dtype, np.float32).type
+            self._values = raster.read_unturned([1], rows, columns, dtype)[0]
 
     def _positions(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         x, y = reproject(points, self._crs, self._own_crs)[:, :2].T

@@ -7,7 +7,6 @@ import shutil
 from collections.abc import Mapping, Sequence
 from html import escape
 from pathlib import Path
-from typing import Any
 
 from .rasters import Raster
 
@@ -19,11 +18,10 @@ def write_vrt(path: Path, parts: Sequence[Path], folder: Path) -> None:
     bands: list[str] = []
     for part in parts:
         with Raster.open(part) as raster:
-            dataset = raster.dataset
             source = part.relative_to(folder).as_posix()
-            for band in dataset.indexes:
-                bands.append(_band(len(bands) + 1, dataset, band, source))
-            last = int(dataset.tags(dataset.count)["REALIZATION"])
+            for band in raster.bands:
+                bands.append(_band(len(bands) + 1, raster, band, source))
+            last = int(raster.tags(raster.bands[-1])["REALIZATION"])
     with Raster.open(parts[0]) as raster:
         head = _head(raster, last)
     path.write_text("\n".join([head, *bands, "</VRTDataset>\n"]), encoding="utf-8")
@@ -31,24 +29,23 @@ def write_vrt(path: Path, parts: Sequence[Path], folder: Path) -> None:
 
 
 def _head(first_part: Raster, last_realization: int) -> str:
-    dataset = first_part.dataset
-    tags = dataset.tags()
+    layout, tags = first_part.layout, first_part.tags()
     run = json.loads(tags["GEOSIM_RUN"])
     run["realizations"][1] = last_realization
     return (
-        f'<VRTDataset rasterXSize="{dataset.width}" rasterYSize="{dataset.height}">'
+        f'<VRTDataset rasterXSize="{layout.columns}" rasterYSize="{layout.rows}">'
         f"<SRS>{escape(first_part.crs or '')}</SRS>"
-        f"<GeoTransform>{', '.join(map(repr, dataset.transform.to_gdal()))}</GeoTransform>"
+        f"<GeoTransform>{', '.join(map(repr, layout.transform))}</GeoTransform>"
         + _metadata({**tags, "GEOSIM_RUN": json.dumps(run)})
     )
 
 
-def _band(number: int, dataset: Any, source_band: int, source: str) -> str:
+def _band(number: int, raster: Raster, source_band: int, source: str) -> str:
     return (
-        f'<VRTRasterBand dataType="{_TYPES[dataset.dtypes[0]]}" band="{number}">'
-        f"<Description>{escape(dataset.descriptions[source_band - 1])}</Description>"
-        f"{_metadata(dataset.tags(source_band))}"
-        f"<NoDataValue>{dataset.nodata}</NoDataValue><SimpleSource>"
+        f'<VRTRasterBand dataType="{_TYPES[raster.layout.dtype]}" band="{number}">'
+        f"<Description>{escape(raster.description(source_band))}</Description>"
+        f"{_metadata(raster.tags(source_band))}"
+        f"<NoDataValue>{raster.layout.nodata}</NoDataValue><SimpleSource>"
         f'<SourceFilename relativeToVRT="1">{escape(source)}</SourceFilename>'
         f"<SourceBand>{source_band}</SourceBand></SimpleSource></VRTRasterBand>"
     )

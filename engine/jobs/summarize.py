@@ -57,7 +57,7 @@ class Summary(list[str]):
             raise GeoSimError("The maps were not kept. Summarize with `output`, or with no output.")
         grid = self.grid
         with Raster.open(self._held) as raster:
-            bands = raster.read(raster.dataset.indexes, grid.box[1], grid.box[2])
+            bands = raster.read(raster.bands, grid.box[1], grid.box[2])
         return dict(zip(self, grid.natural(bands.reshape(-1, *grid.shape))))
 
     def to_xarray(self) -> Any:
