@@ -21,11 +21,13 @@ from .io.area import Area
 from .io.ensembles import Ensemble
 from .io.examples import example_file
 from .io.kernel_file import read_kernels
+from .io.legends import Legend
 from .io.points import Points
 from .io.polygons import Polygons
 from .io.predictions import Predictions
 from .io.rasters import read_training_image
 from .io.staging import Staging, staged_files
+from .io.stored import StoredRaster, read_raster
 from .io.table import Table
 from .jobs.covariance_error import covariance_error
 from .jobs.cross_validate import cross_validate
@@ -81,6 +83,7 @@ __all__ = [
     "KernelSimulation",
     "Kernels",
     "KrigedMap",
+    "Legend",
     "Method",
     "Neighborhood",
     "NeighborhoodAdvice",
@@ -93,6 +96,7 @@ __all__ = [
     "Sgs",
     "Sis",
     "Staging",
+    "StoredRaster",
     "Structure",
     "Summary",
     "Table",
@@ -112,6 +116,7 @@ __all__ = [
     "precompile",
     "predict",
     "read_kernels",
+    "read_raster",
     "read_training_image",
     "simulate",
     "simulate_on_cluster",

@@ -14,3 +14,4 @@ from .running import *  # noqa: F403
 from .sequential import *  # noqa: F403
 from .simulation import *  # noqa: F403
 from .targets import *  # noqa: F403
+from .topics import *  # noqa: F403

@@ -20,7 +20,8 @@ QUANTILES = Numbers(
 THRESHOLDS = Numbers(
     "THRESHOLDS",
     "Thresholds",
-    "Limits whose exceedance to map, in the data's units, such as 200, 500.",
+    "Limits whose exceedance to map, in the data's units, such as 200, 500. Default: none, or "
+    "for a map of probabilities, a round number near the median.",
     basic=True,
 )
 STATISTICS = NewRaster(
@@ -32,7 +33,6 @@ PROBABILITIES = NewRaster(
     "OUTPUT_PROBABILITY",
     "Probabilities",
     "Of exceeding each threshold, or of each class, from 0 to 1.",
-    by_default=False,
 )
 LIKELIEST_CLASS = NewRaster(
     "OUTPUT_CLASS",

@@ -143,6 +143,10 @@ class File(Parameter[Optional[str]]):
     pattern: str = ""
 
 
+class Folder(Parameter[Optional[str]]):
+    """The path of a folder to read from."""
+
+
 @dataclass(frozen=True)
 class Destination(Parameter[Optional[str]]):
     """Where to write. With `by_default`, a dialog asks for a temporary output."""

@@ -75,7 +75,6 @@ KRIGED_STDDEV = NewRaster(
     "OUTPUT_STDDEV",
     "Standard deviation",
     "The likely size of the estimate's error, in the data's units.",
-    by_default=False,
 )
 KRIGED_VARIANCE = NewRaster(
     "OUTPUT_VARIANCE", "Variance", "The square of the standard deviation.", by_default=False

@@ -1,6 +1,6 @@
 """How a job runs, whatever it computes."""
 
-from .kinds import Flag, Integer, NewFile, OptionalInteger, Text
+from .kinds import Flag, Folder, Integer, NewFile, OptionalInteger, Text
 
 THREADS = OptionalInteger(
     "THREADS", "Threads", "Default: all cores.", highest=1024, noun="number of threads"
@@ -32,4 +32,16 @@ COMPILE = Flag(
     "Otherwise each is compiled when it first runs.",
     True,
     basic=True,
+)
+INSTALL = Flag(
+    "INSTALL",
+    "Install what is missing",
+    "With pip, into your QGIS profile. numba is a download of about 60 MB.",
+    False,
+    basic=True,
+)
+WHEELS = Folder(
+    "WHEELS",
+    "Folder of wheels (offline)",
+    "To install from, in place of the network: those of numba and llvmlite for this Python.",
 )

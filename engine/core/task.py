@@ -9,7 +9,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 from typing import TypeVar
 
 from ... import parameters as p
@@ -38,6 +39,8 @@ def _core_count() -> int:
     on_progress="Takes the finished fraction, from 0 to 1.",
     is_canceled="Returns true to stop the job, which then raises `Canceled`.",
     command="A command line that repeats the job, for tags and reports.",
+    on_replace="Takes the paths of outputs, and returns a context within which they are moved into "
+    "place. A program that has older ones open closes them for that time.",
 )
 class Task:
     """The link between one job and whoever started it.
@@ -54,8 +57,9 @@ class Task:
         on_progress: Callable[[float], None] = lambda fraction: None,
         is_canceled: Callable[[], bool] = lambda: False,
         command: str | None = None,
+        on_replace: Callable[[Sequence[Path]], AbstractContextManager[object]] = nullcontext,
     ) -> None:
-        self.command = command
+        self.command, self.on_replace = command, on_replace
         self.threads = threads or _core_count()
         check(p.THREADS, self.threads)
         self.notes: list[str] = []
@@ -166,7 +170,10 @@ class Task:
 def running(task: Task | None) -> Iterator[Task]:
     """The frame around every job: it announces compilation and keeps BLAS off our threads."""
     started = task or Task()
-    notice = "Compiling for this computer. It happens once and takes up to half a minute."
+    notice = (
+        "Compiling for this computer, which can take a few minutes. It happens once for each "
+        "method: later runs start at once."
+    )
     if blas_controller() is None:
         started.info("Installing the Python package threadpoolctl (3.0 or later) speeds GeoSim up.")
     try:

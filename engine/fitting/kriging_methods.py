@@ -30,13 +30,20 @@ def trend_for(method: str, trend: Trend | None, task: Task) -> Trend:
     if trend.has_prior and method != "bayesian":
         raise GeoSimError("A prior is for Bayesian kriging only. Choose that method, or remove it.")
     if trend.order and not has_polynomial:
-        task.warn(f"The trend order is not used: {method} kriging has no polynomial trend.")
+        task.warn("The trend order is not used. For that, set the method to 'universal'.")
         trend = replace(trend, order=0)
     if trend.covariates and method == "simple":
         raise GeoSimError("Simple kriging takes no covariates. Choose universal kriging.")
     if trend.covariates and method == "ordinary":
-        task.info("The covariates are an external drift, which makes this universal kriging.")
+        task.info("The covariates are an external drift.")
     return trend
+
+
+def name_of_kriging(method: str, trend: Trend) -> str:
+    """Ordinary and universal kriging differ only in their trend, whichever was asked for."""
+    if method in ("ordinary", "universal"):
+        method = "universal" if trend.order or trend.covariates else "ordinary"
+    return f"{method} kriging"
 
 
 def fit_for_kriging(
@@ -51,9 +58,7 @@ def fit_for_kriging(
 ) -> FittedField:
     """Kriging needs weights only for normal scores, or for a mean that it does not estimate."""
     if distribution.mean is not None and method != "simple":
-        task.warn(
-            f"The known mean is not used: {method} kriging estimates it. Choose simple kriging."
-        )
+        task.warn("The known mean is not used: this method estimates it. Choose simple kriging.")
     if isinstance(distribution.transform, p.Unchosen):
         task.warn(
             "A Distribution takes normal scores unless it is told otherwise, so these are kriged. "

@@ -16,7 +16,8 @@ from ..core.errors import GeoSimError, require_choice
 from ..core.grid import Grid
 from ..core.labeled import as_dataset
 from ..core.task import chunks
-from .rasters import FORMAT_VERSION, Raster
+from .rasters import Raster
+from .stored import describe
 
 
 @documented(
@@ -149,34 +150,15 @@ class _InRaster(Realizations):
 
     def __init__(self, raster: Raster, path: Path) -> None:
         self._raster, self.path, self._tile = raster, path, raster.layout.tile
-        tags, count = raster.tags(), raster.layout.bands
-        try:
-            version = int(tags.get("GEOSIM_FORMAT", FORMAT_VERSION))
-            if version > FORMAT_VERSION:
-                raise GeoSimError(
-                    f"The raster has format {version}, from a newer GeoSim. Update the plugin."
-                )
-            self.grid = replace(raster.grid, **json.loads(tags.get("GEOSIM_LEVELS", "{}")))
-            classes = json.loads(tags.get("GEOSIM_CLASSES", "[]"))
-            self.classes = {int(each["code"]): str(each["name"]) for each in classes} or None
-            self.run = json.loads(tags.get("GEOSIM_RUN", "{}"))
-            self.name = str(tags.get("GEOSIM_FIELD", "value"))
-        except GeoSimError:
-            raise
-        except (ValueError, TypeError, KeyError) as error:
+        stored = describe(raster, path)
+        if stored.kind != "realizations":
             raise GeoSimError(
-                f"The raster's GEOSIM tags are damaged ({error}). Remove them, or simulate again."
-            ) from None
-        if tags.get("GEOSIM_CONTENT", "realizations") != "realizations":
-            raise GeoSimError(
-                f"The raster holds {tags['GEOSIM_CONTENT']}, not realizations. Choose a "
-                "simulator's main output."
+                f"The raster holds {stored.kind}, not realizations. Choose a simulator's main "
+                "output."
             )
-        if count % self.grid.levels:
-            raise GeoSimError(
-                f"The raster's {count} bands do not divide into {self.grid.levels} levels each."
-            )
-        firsts = range(1, count + 1, self.grid.levels)
+        self.grid, self.name = stored.grid, stored.field
+        self.classes, self.run = stored.classes, stored.run
+        firsts = raster.bands[:: self.grid.levels]
         self.numbers = [
             int(raster.tags(band).get("REALIZATION", i + 1)) for i, band in enumerate(firsts)
         ]

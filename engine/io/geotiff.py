@@ -19,9 +19,10 @@ from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.task import Task, chunks
 from .gis import GisError, Layout, Transform, Writer, library
+from .legends import class_color
 from .rasters import FORMAT_VERSION
-from .staging import Staging, destination_of, write_failure
-from .styles import STYLE_MARK, class_color, class_style, color_limits, ramp_style
+from .staging import Staging, style_failure, write_failure
+from .styles import style_of
 
 MOST_BANDS = 65_535
 _VALUES_AT_ONCE = 1 << 21
@@ -62,6 +63,13 @@ def class_codes(names: Sequence[str]) -> dict[int, str]:
     if are_numbers:
         return {int(name): name for name in names}
     return dict(enumerate(names, 1))
+
+
+def classes_named_in(layers: Sequence[str]) -> dict[int, str] | None:
+    """Statistics of classes are floats, and name the classes only by their layers."""
+    prefix = "probability of "
+    names = [each.removeprefix(prefix) for each in layers if each.startswith(prefix)]
+    return class_codes(names) if names else None
 
 
 def parse_options(text: str | None) -> dict[str, str]:
@@ -190,10 +198,8 @@ def open_geotiff(
             file.close()
             if "sparse_ok" not in options:
                 _verify(path)
-    if content.classes:
-        style = class_style(content.classes)
-    else:
-        style = ramp_style(*color_limits(np.concatenate(output.shown)))
+    classes = content.classes or classes_named_in(content.layers)
+    style = style_of(content.layers[0], classes, np.concatenate(output.shown))
     _write_style(path, style, task)
 
 
@@ -217,13 +223,11 @@ def _layout(grid: Grid, content: Content) -> Layout:
 
 
 def _write_style(path: Path, style: str, task: Task) -> None:
-    older = destination_of(path).with_suffix(".qml")
-    if older.is_file() and STYLE_MARK.encode() not in older.read_bytes():
-        task.warn(
-            f"The style {older.name} is not GeoSim's, so it is kept. Delete it to get a new one."
-        )
-    else:
+    try:
         path.with_suffix(".qml").write_text(style, encoding="utf-8")
+    except OSError as error:
+        path.with_suffix(".qml").unlink(missing_ok=True)
+        task.warn(style_failure(path.with_suffix(".qml"), error))
 
 
 def _verify(path: Path) -> None:

@@ -1,69 +1,79 @@
-"""QGIS style files, so that a raster of many bands opens as one band on a color ramp."""
+"""QGIS styles, so that a raster of many bands opens as one band in fitting colors."""
 
 from __future__ import annotations
 
-import colorsys
+from collections.abc import Sequence
 from html import escape
+from pathlib import Path
 
 import numpy as np
 
-STYLE_MARK = "<!-- Written by GeoSim, and replaced with its raster. -->"
-# Viridis, and Paul Tol's colors for classes.
-RAMP = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#fde725")
-_CLASS_COLORS = ("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#bbbbbb")
-_GOLDEN_ANGLE = 0.381966  # in turns: steps of it spread any number of hues evenly
+from .legends import Legend, class_color
+
+_MARK = "<!-- Written by GeoSim, and replaced with its raster. -->"
 
 
-def class_color(position: int) -> str:
-    if position < len(_CLASS_COLORS):
-        return _CLASS_COLORS[position]
-    hue = position * _GOLDEN_ANGLE % 1
-    lightness = 0.35 + 0.15 * (position % 3)
-    channels = colorsys.hls_to_rgb(hue, lightness, 0.6)
-    return "#" + "".join(f"{round(255 * channel):02x}" for channel in channels)
+def is_foreign_style(path: Path) -> bool:
+    return path.is_file() and _MARK.encode() not in path.read_bytes()
 
 
-def color_limits(values: np.ndarray) -> tuple[float, float]:
-    """The range to color. It leaves out the outer 2 %, whose extremes would pale the rest."""
-    known = values[np.isfinite(values)]
-    if not len(known):
-        return 0.0, 1.0
-    low, high = map(float, np.percentile(known, [2, 98]))
-    if low == high:
-        low, high = float(known.min()), float(known.max())
-    if low == high:
-        high = low + (abs(low) or 1)
-    return low, high
+def style_of(layer: str, classes: dict[int, str] | None, values: np.ndarray, band: int = 1) -> str:
+    """For the layer of this name, from a sample of its values. It shows `band`."""
+    if layer.startswith("probability") or layer == "entropy":
+        return _ramp_style(Legend(), band)
+    return _class_style(classes, band) if classes else _ramp_style(Legend.of(values), band)
 
 
-def ramp_style(low: float, high: float) -> str:
-    stops = zip(np.linspace(low, high, len(RAMP)), RAMP)
+def _ramp_style(legend: Legend, band: int) -> str:
+    low, *_, high = legend.numbers
     items = "".join(
-        f'<item value="{value:.9g}" color="{color}" alpha="255" label="{value:.4g}"/>'
-        for value, color in stops
+        f'<item value="{number}" color="{color}" alpha="255" label="{label}"/>'
+        for number, color, label in zip(
+            legend.numbers, legend.colors(len(legend.stops)), legend.labels
+        )
     )
+    # A legend of items is made anew with the colors. The labels of a bar would go stale.
     return _style(
-        'type="singlebandpseudocolor" '
-        f'classificationMin="{low:.9g}" classificationMax="{high:.9g}"',
+        f'type="singlebandpseudocolor" band="{band}" '
+        f'classificationMin="{low}" classificationMax="{high}"',
         '<rastershader><colorrampshader colorRampType="INTERPOLATED" classificationMode="2" '
-        f'minimumValue="{low:.9g}" maximumValue="{high:.9g}">'
-        f"{items}</colorrampshader></rastershader>",
+        f'minimumValue="{low}" maximumValue="{high}" labelPrecision="{_decimals(legend)}">'
+        f'{_gradient(legend.ramp)}{items}<rampLegendSettings useContinuousLegend="0"/>'
+        "</colorrampshader></rastershader>",
     )
 
 
-def class_style(classes: dict[int, str]) -> str:
+def _decimals(legend: Legend) -> int:
+    return max(0, int(np.ceil(-np.log10(legend.stops[1] - legend.stops[0]) - 1e-6)))
+
+
+def _gradient(colors: Sequence[str]) -> str:
+    """Without it, QGIS takes its own ramp as soon as another band is chosen."""
+    first, *inner, last = (",".join(map(str, bytes.fromhex(f"{each[1:]}ff"))) for each in colors)
+    stops = ":".join(f"{n / (len(colors) - 1):.6f};{each}" for n, each in enumerate(inner, 1))
+    options = "".join(
+        f'<Option type="QString" name="{name}" value="{value}"/>'
+        for name, value in {"color1": first, "color2": last, "stops": stops}.items()
+    )
+    return (
+        '<colorramp type="gradient" name="[source]">'
+        f'<Option type="Map">{options}</Option></colorramp>'
+    )
+
+
+def _class_style(classes: dict[int, str], band: int) -> str:
     entries = "".join(
         f'<paletteEntry value="{code}" color="{class_color(position)}" '
         f'alpha="255" label="{escape(name)}"/>'
         for position, (code, name) in enumerate(classes.items())
     )
-    return _style('type="paletted"', f"<colorPalette>{entries}</colorPalette>")
+    return _style(f'type="paletted" band="{band}"', f"<colorPalette>{entries}</colorPalette>")
 
 
 def _style(attributes: str, body: str) -> str:
     return (
-        f"<!DOCTYPE qgis>\n{STYLE_MARK}\n"
+        f"<!DOCTYPE qgis>\n{_MARK}\n"
         '<qgis version="3.22.0" styleCategories="Symbology"><pipe>\n'
-        f'<rasterrenderer band="1" opacity="1" alphaBand="-1" {attributes}>\n{body}\n'
+        f'<rasterrenderer opacity="1" alphaBand="-1" {attributes}>\n{body}\n'
         "</rasterrenderer>\n</pipe></qgis>\n"
     )

@@ -44,7 +44,7 @@ def covariance_error(
     with running(task) as task:
         seed = choose_seed(seed, task)
         site = locate(points, area, task)
-        with outputs_of(report, *site.sources) as outputs:
+        with outputs_of(task, report, *site.sources) as outputs:
             model = simulated_model(site, variogram, task.part(0.1))
             error = measure_covariance_error(
                 method or Sgs(), model, site.grid, seed, task.part(0.9), realizations, columns

@@ -9,7 +9,7 @@ import numpy as np
 from ... import parameters as p
 from ..core.task import Task, running
 from ..fitting.cross_validation import cross_validation
-from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
+from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, name_of_kriging, trend_for
 from ..fitting.validation import Validation
 from ..io.crs import bounds_of
 from ..io.points import PointsLike
@@ -52,10 +52,10 @@ def cross_validate(
         trend = rasters.trend(trend)
         survey = survey.screened(trend, not variogram, task)
         samples = survey.fields[0]
-        with outputs_of(report, survey.path, *rasters.paths) as outputs:
+        with outputs_of(task, report, survey.path, *rasters.paths) as outputs:
             field = fit_for_kriging(samples, method, trend, distribution, variogram, task.part(0.5))
             left_out = f"each of {folds} folds" if folds else "one point at a time"
-            task.info(f"Method: {method} kriging, leaving out {left_out}.")
+            task.info(f"Method: {name_of_kriging(method, trend)}, leaving out {left_out}.")
             validation = cross_validation(field, task.part(0.5), folds, seed)
             task.info(str(validation))
             if outputs.report:

@@ -11,6 +11,7 @@ from typing import NamedTuple, Optional, Union
 
 from ..core.errors import GeoSimError
 from ..core.globe import Globe
+from ..core.task import Task
 from ..io.rasters import RasterValues
 from ..io.staging import Staging, staged_files
 from ..kriging.trend import Covariate, Trend
@@ -51,9 +52,9 @@ class Outputs(NamedTuple):
 
 
 @contextmanager
-def outputs_of(report: OptionalPath, *inputs: OptionalPath) -> Iterator[Outputs]:
+def outputs_of(task: Task, report: OptionalPath, *inputs: OptionalPath) -> Iterator[Outputs]:
     """A job's outputs appear together when it succeeds, and never replace its `inputs`."""
-    with staged_files(path for path in inputs if path) as staging:
+    with staged_files((path for path in inputs if path), task) as staging:
         if report:
             importlib.import_module("matplotlib.figure")  # if that fails, let it be before the work
         yield Outputs(staging, staging.stage(report, _REPORT_BYTES) if report else None)

@@ -41,7 +41,7 @@ def fit_kernels(
         site = locate(points, area, task)
         site.require_plane("Fitting kernels")
         survey = site.required_survey().screened(Trend(), True, task)
-        with outputs_of(report, *site.sources) as outputs:
+        with outputs_of(task, report, *site.sources) as outputs:
             staged = outputs.staging.stage(output) if output else None
             samples = survey.only_field(task)
             if samples.error_variances.any():

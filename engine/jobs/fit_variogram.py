@@ -94,7 +94,7 @@ def fit_variogram(
         trend = rasters.trend(trend)
         survey = survey.screened(trend, True, task)
         samples = survey.fields[0]
-        with outputs_of(report, survey.path, *rasters.paths) as outputs:
+        with outputs_of(task, report, survey.path, *rasters.paths) as outputs:
             field = fit_for_kriging(
                 samples, "universal", trend, distribution, None, task.part(0.5), fitting=fitting
             )

@@ -16,7 +16,7 @@ from ..core.labeled import as_dataset
 from ..core.task import Task, running
 from ..fitting.allowance import allowed_variance, needs_allowance
 from ..fitting.finishing import finish
-from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
+from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, name_of_kriging, trend_for
 from ..fitting.pipeline import FittedField
 from ..io.area import Area, locate
 from ..io.geotiff import Content, open_geotiff, parse_options, reserve
@@ -119,7 +119,7 @@ def krige(
             grid.require_room(2000 if block else 150)
         rasters = RasterReader(grid.crs, site.bounds, site.globe)
         trend = rasters.trend(trend)
-        with outputs_of(report, *site.sources, *rasters.paths) as outputs:
+        with outputs_of(task, report, *site.sources, *rasters.paths) as outputs:
             staged = {
                 kind: reserve(outputs.staging, path, grid, 1, options)
                 for kind, path in wanted.items()
@@ -130,7 +130,8 @@ def krige(
             field = fit_for_kriging(
                 samples, method, trend, distribution, variogram, task.part(0.1), site.cells
             )
-            task.info(f"Method: {method} kriging, of cell {'means' if block else 'centers'}.")
+            support = "means" if block else "centers"
+            task.info(f"Method: {name_of_kriging(method, trend)}, of cell {support}.")
             mean, spread, max_error = _map(
                 field, site.cells, block, neighborhood, with_variance, task.part(0.85)
             )

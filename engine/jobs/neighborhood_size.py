@@ -80,7 +80,7 @@ def neighborhood_size(
         area = Grid(21, 21, 0, 0, cell_size, cell_size, 1 if z_size is None else 11, 0, z_size)
     with running(task) as task:
         site = locate(points, area, task)
-        with outputs_of(report, *site.sources) as outputs:
+        with outputs_of(task, report, *site.sources) as outputs:
             model, seed = simulated_model(site, variogram, task.part(0.3)), choose_seed(seed, task)
             losses = screening_loss(
                 model, site.grid, seed, task.part(0.7), draws, most_per_quadrant

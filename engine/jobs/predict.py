@@ -16,7 +16,7 @@ from ..core.samples import Samples, same_place
 from ..core.task import Task, running
 from ..fitting.allowance import allowed_variance
 from ..fitting.finishing import finish
-from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, trend_for
+from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging, name_of_kriging, trend_for
 from ..fitting.pipeline import FittedField
 from ..fitting.validation import Kriged, validation_at_targets
 from ..io.area import elevations_between
@@ -99,9 +99,9 @@ def predict(
         trend = rasters.trend(trend)
         survey = survey.screened(trend, not variogram, task)
         samples = survey.fields[0]
-        with outputs_of(report, survey.path, layer.path, *rasters.paths) as outputs:
+        with outputs_of(task, report, survey.path, layer.path, *rasters.paths) as outputs:
             field = fit_for_kriging(samples, method, trend, distribution, variogram, task.part(0.2))
-            task.info(f"Method: {method} kriging, of {layer.count:,} {layer.kind}.")
+            task.info(f"Method: {name_of_kriging(method, trend)}, of {layer.count:,} {layer.kind}.")
             places, numbers = _places(layer, field, prism, task.part(0.2))
             kriger = field.kriger(neighborhood, task.part(0.1))
             mean, own, max_error = kriger.predict(places, True, task.part(0.3))

@@ -94,7 +94,7 @@ def simulate(
             known = replace(problem.trend, covariates=[*problem.trend.covariates, *method.guides()])
             survey = site.survey.screened(known, method.fits_samples and not variogram, task)
             problem, outliers = replace(problem, fields=survey.fields), survey.outliers
-        with outputs_of(report, *site.sources, *rasters.paths) as files:
+        with outputs_of(task, report, *site.sources, *rasters.paths) as files:
             moments = {"mean": output_mean, "stddev": output_stddev}
             outputs = EnsembleOutputs(problem, files, output, moments, options)
             problem = problem.with_limits_drawn(Takes.TRANSFORM in method.takes, task.part(0))

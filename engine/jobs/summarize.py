@@ -103,7 +103,7 @@ def summarize(
     with (
         running(task) as task,
         open_realizations(ensemble) as source,
-        outputs_of(report, source.path) as outputs,
+        outputs_of(task, report, source.path) as outputs,
         ExitStack() as files,
     ):
         grid, count = source.grid, len(source.numbers)

@@ -83,7 +83,7 @@ def summarize_zones(
     with (
         running(task) as task,
         open_realizations(ensemble) as source,
-        outputs_of(report, source.path, polygons.path) as outputs,
+        outputs_of(task, report, source.path, polygons.path) as outputs,
     ):
         grid = source.grid
         polygons.warn_of_faults("of the zones", task)

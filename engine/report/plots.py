@@ -10,7 +10,7 @@ import numpy as np
 from ..core.globe import east_of, smallest_box
 from ..core.grid import Grid
 from ..core.samples import Samples
-from ..io.styles import class_color, color_limits
+from ..io.legends import class_color, color_limits
 from .page import Page
 
 DATA, MODEL, DRAWN = "#cc3311", "#1c2329", "#77aadd"

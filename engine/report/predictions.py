@@ -8,9 +8,9 @@ import numpy as np
 
 from ..core.task import Task
 from ..fitting.pipeline import FittedField
+from ..io.legends import color_limits
 from ..io.polygons import Polygons
 from ..io.predictions import Predictions
-from ..io.styles import color_limits
 from ..io.survey import Survey
 from .checks import add_checks, add_validation
 from .outliers import add_outliers

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.grid import Grid
 from ..core.samples import Samples
-from ..io.styles import color_limits
+from ..io.legends import color_limits
 from ..models.covariance import CovarianceModel
 from .page import Page
 from .plots import MOST_PIXELS, add_pictures, label
