@@ -1,0 +1,1 @@
+"""Which Python packages this QGIS lacks, and the ways to get them. It needs none of them."""
