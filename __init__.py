@@ -9,4 +9,4 @@ def classFactory(iface: Any) -> Any:
     """QGIS's entry point. The import waits until here, so that the engine needs no QGIS."""
     from .plugin import GeoSimPlugin
 
-    return GeoSimPlugin()
+    return GeoSimPlugin(iface)

@@ -36,5 +36,5 @@ class Cosimulation(Simulator):
 
     def results(self, run: Run, ensemble: engine.Ensemble) -> dict[str, Any]:
         for path in ensemble.paths[1:]:
-            run.load_also(str(path), path.stem)
+            run.load_also(str(path))
         return super().results(run, ensemble) | {"OUTPUT_LAYERS": list(map(str, ensemble.paths))}

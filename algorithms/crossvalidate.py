@@ -6,7 +6,8 @@ from typing import Any
 from .. import parameters as p
 from .support import groups
 from .support.base import KRIGING, Algorithm
-from .support.layer_outputs import write_points
+from .support.layer_outputs import Result, write_points
+from .support.layer_styles import graded
 from .support.lazy_engine import engine
 from .support.run import Run
 
@@ -54,7 +55,7 @@ class CrossValidate(Algorithm):
         used = [row for row, value in enumerate(result.predicted) if not math.isnan(value)]
         samples = result.samples
         columns = {name: values[used] for name, values in result.columns.items()}
-        written = write_points(
-            run, p.RESIDUALS, columns, samples.points[used], samples.crs, samples.is_3d
-        )
+        style = graded("residual", engine.Legend.of(columns["residual"], around_zero=True))
+        layer = Result(p.RESIDUALS, columns, f"{run[p.FIELD]}: residuals", style)
+        written = write_points(run, layer, samples.points[used], samples.crs, samples.is_3d)
         return {"VARIOGRAM": result.variogram, **groups.measures_of(result), **written}

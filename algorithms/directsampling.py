@@ -22,6 +22,7 @@ class DirectSampling(Simulator):
         p.TRAINING_IMAGE, p.CATEGORICAL, p.PATTERN_NEIGHBORS, p.MISMATCH, p.SCAN_FRACTION
     )
     outputs = (groups.USED_SEED,)
+    preselects_layers = False  # it usually runs without points
 
     def method(self, run: Run) -> engine.Method:
         return engine.DirectSampling(

@@ -5,7 +5,7 @@ from typing import Any
 from .. import parameters as p
 from .support import groups
 from .support.base import KRIGING, Algorithm
-from .support.layer_outputs import write_table
+from .support.layer_outputs import Result, write_table
 from .support.lazy_engine import engine
 from .support.run import Run
 
@@ -65,5 +65,6 @@ class FitVariogram(Algorithm):
             report=run[p.REPORT],
             task=run.task,
         )
-        written = write_table(run, p.EXPERIMENTAL_VARIOGRAM, result.columns)
+        name = f"{run[p.FIELD]}: experimental variogram"
+        written = write_table(run, Result(p.EXPERIMENTAL_VARIOGRAM, result.columns, name))
         return {"VARIOGRAM": str(result.model), **written}

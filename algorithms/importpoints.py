@@ -1,11 +1,12 @@
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 from .. import parameters as p
 from .support.base import TOOLS, Algorithm
 from .support.definitions import Output
-from .support.layer_outputs import write_points
+from .support.layer_outputs import Result, write_points
 from .support.lazy_engine import engine
 from .support.run import Run
 
@@ -49,5 +50,6 @@ class ImportPoints(Algorithm):
             task=run.task,
         )
         with_z = run[p.Z_COLUMN] is not None
-        written = write_points(run, p.IMPORTED, table.columns, table.coordinates, table.crs, with_z)
+        result = Result(p.IMPORTED, table.columns, Path(run.required(p.TABLE)).stem)
+        written = write_points(run, result, table.coordinates, table.crs, with_z)
         return {"COUNT": table.count, **written}

@@ -8,7 +8,8 @@ from .. import parameters as p
 from .support import groups
 from .support.base import KRIGING, Algorithm
 from .support.layer_inputs import Features, table_file
-from .support.layer_outputs import write_features, write_points
+from .support.layer_outputs import Columns, Result, write_features, write_points
+from .support.layer_styles import graded
 from .support.lazy_engine import engine
 from .support.run import Run
 
@@ -52,15 +53,19 @@ class Predict(Algorithm):
             result = _predict(
                 run, features.polygons() if are_polygons else features.table(keep=True)
             )
-            written = write_features(run, p.PREDICTIONS, result.columns, features)
+            written = write_features(run, _layer(run, result.columns, result), features)
         else:
             result = _predict(run, engine.Points(file.path, layer=file.sheet))
-            table = result.to_table()
-            written = write_points(
-                run, p.PREDICTIONS, table.columns, result.centers, result.crs, result.is_3d
-            )
+            layer = _layer(run, result.to_table().columns, result)
+            written = write_points(run, layer, result.centers, result.crs, result.is_3d)
         measures = {} if result.validation is None else groups.measures_of(result.validation)
         return {"VARIOGRAM": result.variogram, "MAX_ERROR": result.max_error, **measures, **written}
+
+
+def _layer(run: Run, columns: Columns, result: engine.Predictions) -> Result:
+    *_, predicted, _ = columns  # under another name, if the targets have one like it
+    style = graded(predicted, engine.Legend.of(result.predicted))
+    return Result(p.PREDICTIONS, columns, f"{run[p.FIELD]}: predictions", style)
 
 
 def _predict(run: Run, targets: Any) -> engine.Predictions:

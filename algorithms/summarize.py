@@ -1,5 +1,6 @@
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 from qgis.core import QgsProcessingException
@@ -39,7 +40,7 @@ class Summarize(Algorithm):
     def compute(self, run: Run) -> dict[str, Any]:
         if not any(run[each] for each in self.inputs if isinstance(each, p.Destination)):
             raise QgsProcessingException("Nothing is asked for. Name at least one output.")
-        statistics = engine.CellStatistics(quantiles=run[p.QUANTILES], thresholds=run[p.THRESHOLDS])
+        statistics = engine.CellStatistics(quantiles=run[p.QUANTILES], thresholds=_thresholds(run))
         engine.summarize(
             run.required(p.ENSEMBLE),
             statistics,
@@ -54,3 +55,18 @@ class Summarize(Algorithm):
             task=run.task,
         )
         return {}
+
+
+def _thresholds(run: Run) -> Sequence[float]:
+    """A dialog asks for the probabilities by default, and must run as it opens."""
+    if run[p.THRESHOLDS] or not run[p.PROBABILITIES]:
+        return run[p.THRESHOLDS]
+    raster = engine.read_raster(run.required(p.ENSEMBLE))
+    if raster.classes:
+        return ()
+    threshold = raster.round_median()
+    run.task.warn(
+        f"No threshold is given, so the probabilities are those of exceeding {threshold:.10g}, "
+        "which is near the median. Give the limit that matters to you."
+    )
+    return (threshold,)

@@ -6,7 +6,8 @@ from .. import parameters as p
 from .support.base import ANSWERS, Algorithm
 from .support.definitions import Output
 from .support.layer_inputs import Features
-from .support.layer_outputs import write_features
+from .support.layer_outputs import Columns, Result, write_features
+from .support.layer_styles import by_largest, graded
 from .support.lazy_engine import engine
 from .support.run import Run
 
@@ -46,5 +47,19 @@ class ZonalSummary(Algorithm):
             report=run[p.REPORT],
             task=run.task,
         )
-        written = write_features(run, p.ZONAL_STATISTICS, summary.columns, zones)
+        written = write_features(run, _layer(run, summary.columns), zones)
         return {"AREA_UNIT": summary.unit, **written}
+
+
+def _layer(run: Run, columns: Columns) -> Result:
+    raster, threshold = engine.read_raster(run.required(p.ENSEMBLE)), run[p.THRESHOLD]
+    if raster.classes:
+        looks = zip(raster.classes.values(), raster.class_colors)
+        shown = "largest class"
+        style = by_largest({f"c{code}_avg": look for code, look in zip(raster.classes, looks)})
+    elif threshold is None:
+        shown, style = "mean", graded("mean_avg", engine.Legend.of(columns["mean_avg"]))
+    else:
+        shown = f"probability of a mean above {threshold:.10g}"
+        style = graded("prob_above", engine.Legend())
+    return Result(p.ZONAL_STATISTICS, columns, f"{raster.field}: {shown} by polygon", style)

@@ -38,10 +38,13 @@ class MainWindow:
     """The little of QGIS's main window that a dialog asks for."""
 
     def __init__(self) -> None:
-        from qgis.gui import QgsMapCanvas, QgsMessageBar
+        from qgis.core import QgsLayerTreeModel, QgsProject
+        from qgis.gui import QgsLayerTreeView, QgsMapCanvas, QgsMessageBar
         from qgis.PyQt.QtWidgets import QMainWindow
 
         self._window, self._canvas, self._bar = QMainWindow(), QgsMapCanvas(), QgsMessageBar()
+        self._tree = QgsLayerTreeView()
+        self._tree.setModel(QgsLayerTreeModel(QgsProject.instance().layerTreeRoot(), self._tree))
 
     def mainWindow(self) -> Any:
         return self._window
@@ -52,23 +55,35 @@ class MainWindow:
     def messageBar(self) -> Any:
         return self._bar
 
-    def activeLayer(self) -> None:
-        return None
+    def layerTreeView(self) -> Any:
+        return self._tree
+
+    def activeLayer(self) -> Any:
+        return self._tree.currentLayer()
+
+    def setActiveLayer(self, layer: Any) -> None:
+        self._tree.setCurrentLayer(layer)
 
     def browserModel(self) -> None:
         return None
 
 
-def open_dialog(name: str, parameters: dict[str, Any]) -> Any:
-    """An algorithm's real dialog, with these values filled in."""
+def use_main_window() -> Any:
     import qgis.utils
-    from processing.gui.AlgorithmDialog import AlgorithmDialog
-    from qgis.core import QgsApplication
 
     qgis.utils.iface = qgis.utils.iface or MainWindow()
     for key, module in list(sys.modules.items()):  # those that took `iface` while it was None
         if key.startswith("processing") and hasattr(module, "iface"):
             vars(module)["iface"] = qgis.utils.iface
+    return qgis.utils.iface
+
+
+def open_dialog(name: str, parameters: dict[str, Any]) -> Any:
+    """An algorithm's real dialog, with these values filled in."""
+    from processing.gui.AlgorithmDialog import AlgorithmDialog
+    from qgis.core import QgsApplication
+
+    use_main_window()
     algorithm = QgsApplication.processingRegistry().createAlgorithmById(f"geosim:{name}")
     dialog = AlgorithmDialog(algorithm)
     dialog.setParameters(parameters)

@@ -7,14 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsMessageLog, QgsProcessingAlgorithm, QgsProcessingException
+from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QIcon
 
-from ...parameters import Parameter
+from ... import parameters as p
 from .definitions import Output, define_output, define_parameter, tr
-from .installation import unusable_message
-from .lazy_engine import engine
+from .lazy_engine import engine, unusable
+from .likely_inputs import likely_layer
+from .loaded_layers import loaded_files
 from .raw_values import problem_with
 from .run import Run
+
+_ROOT = Path(__file__).parents[2]
 
 SIMULATION = "Simulation"
 KRIGING = "Kriging and variograms"
@@ -37,8 +41,10 @@ class Algorithm(QgsProcessingAlgorithm):
     title = ""
     section = SIMULATION
     keywords = ""
-    inputs: tuple[Parameter[Any], ...] = ()
+    inputs: tuple[p.Parameter[Any], ...] = ()
     outputs: tuple[Output, ...] = ()
+    preselects_layers = True
+    loaded: frozenset[Path] = frozenset()  # the files of the project's layers, as a run starts
 
     def compute(self, run: Run) -> dict[str, Any]:
         """Call the engine, and return the outputs that are no files."""
@@ -63,8 +69,15 @@ class Algorithm(QgsProcessingAlgorithm):
         paragraphs = (self.__doc__ or "").split("\n\n")
         return "\n".join(tr(" ".join(paragraph.split())) for paragraph in paragraphs)
 
+    def helpUrl(self) -> str:
+        """The ZIP holds the manual as HTML. A checkout has only its source."""
+        page = _ROOT / "docs" / "parameters.html"
+        url = QUrl.fromLocalFile(str(page if page.exists() else page.with_suffix(".md")))
+        url.setFragment(self.name())
+        return str(url.toString(QUrl.ComponentFormattingOption.FullyEncoded))
+
     def svgIconPath(self) -> str:
-        return str(Path(__file__).parents[2] / "icons" / f"{SECTIONS[self.section]}.svg")
+        return str(_ROOT / "icons" / f"{SECTIONS[self.section]}.svg")
 
     def icon(self) -> QIcon:
         return QIcon(self.svgIconPath())
@@ -73,8 +86,11 @@ class Algorithm(QgsProcessingAlgorithm):
         return type(self)()
 
     def initAlgorithm(self, config: Any = None) -> None:
-        for parameter in self.inputs:
-            self.addParameter(define_parameter(parameter))
+        for parameter in sorted(self.inputs, key=p.place_in_dialog):
+            definition = define_parameter(parameter)
+            if self.preselects_layers and (layer := likely_layer(parameter)) is not None:
+                definition.setGuiDefaultValueOverride(layer.id())
+            self.addParameter(definition)
         for output in self.outputs:
             self.addOutput(define_output(output))
 
@@ -83,6 +99,10 @@ class Algorithm(QgsProcessingAlgorithm):
             if problem := problem_with(definition, parameters.get(definition.name()), context):
                 return False, f"{definition.name()} ({definition.description()}): {problem}"
         return True, ""
+
+    def prepareAlgorithm(self, parameters: dict[str, Any], context: Any, feedback: Any) -> bool:
+        self.loaded = loaded_files()
+        return True
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
@@ -95,7 +115,7 @@ class Algorithm(QgsProcessingAlgorithm):
         except QgsProcessingException:
             raise
         except ImportError as error:
-            raise QgsProcessingException(unusable_message(error)) from None
+            raise unusable(error) from None
         except Exception as error:
             raise QgsProcessingException(_explain(error)) from None
 

@@ -2,23 +2,82 @@
 
 from __future__ import annotations
 
+import os
+import re
 import shlex
-from collections.abc import Mapping
-from typing import Any
+import shutil
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsCoordinateReferenceSystem
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingUtils
 
 from ... import parameters as p
 
+if TYPE_CHECKING:
+    from .run import Run
 
-def command_line(name: str, values: Mapping[p.Parameter[Any], Any], is_selection: bool) -> str:
-    words = ["qgis_process", "run", f"geosim:{name}", "--"]
-    for parameter, value in values.items():
-        if value is not None and value != parameter.default:
-            words += [shlex.quote(f"{parameter.key}={text}") for text in _texts(parameter, value)]
-    if is_selection:
-        words.append("# The run used only the selected features.")
-    return " ".join(words)
+
+def command_line(run: Run, platform: str = sys.platform) -> str:
+    """What only this session of QGIS holds gets a file name, and a remark says to save it."""
+    words, unsaved = [], []
+    for parameter in run.declared.values():
+        value = run[parameter]
+        if value is None or value == parameter.default:
+            continue
+        texts = _texts(parameter, value)
+        if isinstance(parameter, p.Layer) and (what := _unsaved_part(run, parameter)):
+            texts = [f"{parameter.key.lower()}.gpkg"]
+            unsaved.append(f"{what} as {texts[0]}")
+        elif isinstance(parameter, p.Destination) and _is_temporary(value):
+            ending = ".gpkg" if isinstance(parameter, p.NewLayer) else Path(value).suffix
+            texts = [parameter.key.lower() + ending]
+        elif isinstance(parameter, (p.Raster, p.Rasters, p.File)):
+            for number, text in enumerate(texts):
+                if _is_temporary(text):
+                    texts[number] = f"{parameter.key.lower()}{number or ''}{Path(text).suffix}"
+                    unsaved.append(f"the temporary file of {parameter.key} as {texts[number]}")
+        words += [_quoted(f"{parameter.key}={text}", platform) for text in texts]
+    if unsaved:
+        remark = "& rem" if platform == "win32" else "#"
+        words.append(f"{remark} First save {', and '.join(unsaved)}.")
+    return " ".join([_program(platform), "run", f"geosim:{run.algorithm.name()}", "--", *words])
+
+
+def _program(platform: str) -> str:
+    if app := os.environ.get("FLATPAK_ID"):
+        return f"flatpak run --command=qgis_process {app}"
+    # OSGeo4W's launchers; and on Debian 12, the program behind a wrapper that always fails.
+    is_windows = platform == "win32"
+    names = ("qgis_process-qgis-ltr", "qgis_process-qgis") if is_windows else ("qgis_process.bin",)
+    return next(filter(shutil.which, names), names[-1] if is_windows else "qgis_process")
+
+
+def _quoted(word: str, platform: str) -> str:
+    if platform != "win32":
+        return shlex.quote(word)
+    return '"' + word.replace('"', '""') + '"'  # cmd.exe ignores single quotes
+
+
+def _is_temporary(address: str) -> bool:
+    in_folder = Path(QgsProcessingUtils.tempFolder()) in Path(address).parents
+    return in_folder or bool(re.match("memory:|TEMPORARY_OUTPUT", address))
+
+
+def _unsaved_part(run: Run, parameter: p.Layer) -> str | None:
+    layer = run.layer(parameter)
+    if layer is None:
+        return None
+    if getattr(run.raw[parameter.key], "selectedFeaturesOnly", False):
+        return f"the selected features of {parameter.key}"
+    path = run.address(parameter).get("path") or ""
+    if layer.providerType() in ("memory", "virtual") or _is_temporary(path):
+        return f"the temporary layer of {parameter.key}"
+    if layer.isModified() or len(layer.fields()) > len(layer.dataProvider().fields()):
+        return f"the layer of {parameter.key} with its edits and added fields"
+    if layer.isSpatial() and layer.crs() != layer.dataProvider().crs():
+        return f"the layer of {parameter.key} with the CRS that it was given"
+    return None
 
 
 def _texts(parameter: p.Parameter[Any], value: Any) -> list[str]:

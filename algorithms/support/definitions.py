@@ -6,6 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 from qgis.core import (
+    NULL,
     QgsProcessing,
     QgsProcessingOutputBoolean,
     QgsProcessingOutputMultipleLayers,
@@ -46,6 +47,23 @@ _OUTPUT_TYPES = {
 }
 
 
+def _taking_default(kind: Any) -> Any:
+    """QGIS 3.22 calls a model invalid that leaves a parameter to its default. Every stored model
+    does so with the parameters that came after it."""
+
+    class TakingDefault(kind):
+        def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+            is_unset = value is None or value == NULL
+            return is_unset or super().checkValueIsAcceptable(value, context)
+
+    return TakingDefault
+
+
+_Enum = _taking_default(QgsProcessingParameterEnum)
+_Boolean = _taking_default(QgsProcessingParameterBoolean)
+_Number = _taking_default(QgsProcessingParameterNumber)
+
+
 class Output(NamedTuple):
     """A result that is no file. Its `kind` is float, str, bool, or list for layers."""
 
@@ -66,6 +84,7 @@ def define_parameter(parameter: p.Parameter[Any]) -> Any:
     definition = _of_its_kind(parameter)
     definition.setHelp(tr(parameter.help))
     if not parameter.basic:
+        definition.setDescription(f"{tr(p.topic_of(parameter))}: {definition.description()}")
         definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
     return definition
 
@@ -78,11 +97,9 @@ def _of_its_kind(parameter: p.Parameter[Any]) -> Any:
         return _destination(parameter)
     if isinstance(parameter, p.Choice):
         options = list(parameter.options)
-        return QgsProcessingParameterEnum(
-            *named, options, defaultValue=str(parameter.default), usesStaticStrings=True
-        )
+        return _Enum(*named, options, defaultValue=str(parameter.default), usesStaticStrings=True)
     if isinstance(parameter, p.Flag):
-        return QgsProcessingParameterBoolean(*named, parameter.default)
+        return _Boolean(*named, parameter.default)
     if isinstance(parameter, p.Numbers):
         shown = ", ".join(map(str, parameter.default)) or None
         return QgsProcessingParameterString(*named, shown, optional=True)
@@ -108,12 +125,15 @@ def _of_its_kind(parameter: p.Parameter[Any]) -> Any:
         return QgsProcessingParameterExtent(*named, optional=optional)
     if isinstance(parameter, p.File):
         return QgsProcessingParameterFile(*named, optional=optional, fileFilter=parameter.pattern)
+    if isinstance(parameter, p.Folder):
+        folder = QgsProcessingParameterFile.Behavior.Folder
+        return QgsProcessingParameterFile(*named, folder, optional=optional)
     raise TypeError(f"{parameter.key} is of no kind that QGIS knows.")
 
 
 def _number(parameter: p.Numeric[Any]) -> Any:
     is_whole, types = isinstance(parameter, p.Whole), QgsProcessingParameterNumber.Type
-    definition = QgsProcessingParameterNumber(
+    definition = _Number(
         parameter.key,
         tr(parameter.label),
         types.Integer if is_whole else types.Double,

@@ -142,7 +142,8 @@ def table_file(run: Run, parameter: p.Layer) -> TableFile | None:
         return None
     is_part = isinstance(value, QgsProcessingFeatureSourceDefinition) or layer.subsetString()
     address = run.address(parameter)
-    if is_part or layer.isModified() or not is_table_file(address.get("path")):
+    has_more_fields = len(layer.fields()) > len(layer.dataProvider().fields())  # joined or virtual
+    if is_part or has_more_fields or layer.isModified() or not is_table_file(address.get("path")):
         return None
     is_workbook = "xls" in Path(address["path"]).suffix.lower()
     return TableFile(address["path"], address.get("layerName") if is_workbook else None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from qgis.core import (
     QgsGeometry,
     QgsPoint,
     QgsProcessingException,
+    QgsProcessingUtils,
     QgsVectorFileWriter,
     QgsVectorLayer,
     QgsWkbTypes,
@@ -24,11 +25,23 @@ from qgis.core import (
 from qgis.PyQt import QtCore, sip
 
 from ... import parameters as p
+from .definitions import tr
 from .layer_inputs import Features
+from .layer_styles import Style
 from .lazy_engine import engine
+from .presentation import present
 from .run import Run
 
 Columns = Mapping[str, Any]  # each a list or an array
+
+
+class Result(NamedTuple):
+    """The new columns of an output, and how QGIS is to name and draw it."""
+
+    output: p.NewLayer
+    columns: Columns
+    name: str
+    style: Style = lambda layer, fields: None
 
 
 class _Shapes(NamedTuple):
@@ -41,14 +54,14 @@ class _Shapes(NamedTuple):
     has_sound_ids: bool = True  # whether a field 'fid', if any, can number the new features
 
 
-def write_table(run: Run, output: p.NewLayer, columns: Columns) -> dict[str, Any]:
+def write_table(run: Run, result: Result) -> dict[str, Any]:
     rows: Iterable[tuple[QgsGeometry, list[Any]]] = itertools.repeat((QgsGeometry(), []))
     kind, crs = QgsWkbTypes.Type.NoGeometry, QgsCoordinateReferenceSystem()
-    return _write(run, output, columns, _Shapes(rows, kind, crs, QgsFields()))
+    return _write(run, result, _Shapes(rows, kind, crs, QgsFields()))
 
 
 def write_points(
-    run: Run, output: p.NewLayer, columns: Columns, coordinates: Any, crs: str | None, with_z: bool
+    run: Run, result: Result, coordinates: Any, crs: str | None, with_z: bool
 ) -> dict[str, Any]:
     def rows() -> Iterator[tuple[QgsGeometry, list[Any]]]:
         for place in coordinates:
@@ -58,19 +71,17 @@ def write_points(
 
     kind = QgsWkbTypes.Type.PointZ if with_z else QgsWkbTypes.Type.Point
     system = QgsCoordinateReferenceSystem.fromWkt(crs or "")
-    return _write(run, output, columns, _Shapes(rows(), kind, system, QgsFields()))
+    return _write(run, result, _Shapes(rows(), kind, system, QgsFields()))
 
 
-def write_features(
-    run: Run, output: p.NewLayer, columns: Columns, features: Features
-) -> dict[str, Any]:
+def write_features(run: Run, result: Result, features: Features) -> dict[str, Any]:
     """The features with their own attributes, and then the columns."""
     source = features.source
     rows = ((feature.geometry(), feature.attributes()) for feature in features)
     shapes = _Shapes(
         rows, source.wkbType(), source.sourceCrs(), source.fields(), _has_sound_ids(features)
     )
-    return _write(run, output, columns, shapes)
+    return _write(run, result, shapes)
 
 
 def _has_sound_ids(features: Features) -> bool:
@@ -87,8 +98,9 @@ def new_field(name: str, is_text: bool = False) -> QgsField:
     return QgsField(name, QtCore.QVariant.String if is_text else QtCore.QVariant.Double)
 
 
-def _write(run: Run, output: p.NewLayer, columns: Columns, shapes: _Shapes) -> dict[str, Any]:
+def _write(run: Run, result: Result, shapes: _Shapes) -> dict[str, Any]:
     """Write the output if it is asked for, and return where it is."""
+    output, columns = result.output, result.columns
     destination = run[output]
     if destination is None:
         return {}
@@ -114,15 +126,27 @@ def _write(run: Run, output: p.NewLayer, columns: Columns, shapes: _Shapes) -> d
                     "is not full, and that a field 'fid' has no repeats."
                 )
 
+    def style(layer: Any) -> None:  # by position: a format may have changed their names
+        result.style(layer, dict(zip(columns, layer.fields().names()[-len(columns) :])))
+
     arguments, suffix = (run.raw, output.key, run.context), Path(destination).suffix
-    driver = QgsVectorFileWriter.driverForExtension(suffix) if suffix else ""
-    if not driver:  # a temporary layer or a database
+    if suffix and QgsVectorFileWriter.driverForExtension(suffix):
+        address = run.algorithm.parameterAsOutputLayer(*arguments).removesuffix(suffix) + suffix
+        _write_file(run, address, fields, shapes, fill, max(map(len, columns.values())))
+    else:  # a temporary layer or a database
         sink, address = run.algorithm.parameterAsSink(*arguments, fields, shapes.kind, shapes.crs)
         fill(sink)
-        return {output.key: address}
+        if destination.startswith(("memory:", "TEMPORARY_OUTPUT")):  # QGIS takes none for WGS 84
+            QgsProcessingUtils.mapLayerFromString(address, run.context).setCrs(shapes.crs)
+    present(run.context, address, tr(output.label), result.name, style, is_main=True)
+    return {output.key: address}
 
-    path = run.algorithm.parameterAsOutputLayer(*arguments).removesuffix(suffix) + suffix
-    with engine.staged_files() as staging:
+
+def _write_file(
+    run: Run, path: str, fields: QgsFields, shapes: _Shapes, fill: Callable[[Any], None], count: int
+) -> None:
+    driver = QgsVectorFileWriter.driverForExtension(Path(path).suffix)
+    with engine.staged_files(task=run.task) as staging:
         staged = str(staging.stage(path))
         writer = QgsVectorFileWriter.create(
             staged,
@@ -140,11 +164,18 @@ def _write(run: Run, output: p.NewLayer, columns: Columns, shapes: _Shapes) -> d
             fill(writer)
         finally:
             sip.delete(writer)  # which closes the file
-        if QgsVectorLayer(staged, "", "ogr").featureCount() < max(map(len, columns.values())):
+        written = QgsVectorLayer(staged, "", "ogr")
+        found, assumed_crs = written.featureCount(), written.crs().authid()
+        sip.delete(written)
+        if found < count:
             raise QgsProcessingException(
                 f"{path} could not be written whole. Check that the disk is not full."
             )
-    return {output.key: path}
+        if assumed_crs and not shapes.crs.isValid() and shapes.kind != QgsWkbTypes.Type.NoGeometry:
+            raise QgsProcessingException(
+                f"The points have no CRS, but {driver} files are then read as {assumed_crs}. Give "
+                "the points their CRS, or write a GeoPackage."
+            )
 
 
 def _options(driver: str, shapes: _Shapes) -> Any:

@@ -53,7 +53,9 @@ def wkt_of(crs: QgsCoordinateReferenceSystem) -> str | None:
 
 def problem_with(definition: Any, value: Any, context: Any) -> str | None:
     """What is wrong with a value. QGIS's own check says little, and lets some mistakes pass."""
-    kind = definition.type()
+    kind, sink = definition.type(), getattr(value, "sink", None)
+    if sink is not None and sink.staticValue() == "":
+        value = None
     if is_blank(value):
         is_optional = definition.flags() & QgsProcessingParameterDefinition.Flag.FlagOptional
         has_default = not is_blank(definition.defaultValue())

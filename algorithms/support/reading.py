@@ -24,9 +24,9 @@ def read_value(
 ) -> Any:
     """The value among the `raw` ones, or else the default."""
     value = raw.get(parameter.key)
-    if isinstance(parameter, p.NewLayer):
+    if isinstance(parameter, p.Destination):  # a batch wraps even those that are left empty
         value = getattr(value, "sink", value)
-    if isinstance(value, QgsProperty) and isinstance(parameter, (*_TYPED, p.NewLayer)):
+    if isinstance(value, QgsProperty) and isinstance(parameter, (*_TYPED, p.Destination)):
         value = value.value(context.expressionContext())[0]
     if is_blank(value):
         is_cleared = isinstance(parameter, p.Numbers) and value == ""
@@ -50,8 +50,8 @@ def read_value(
         return [_raster_path(layer, parameter.key) for layer in layers]
     if isinstance(parameter, p.Layer):
         layer = whole_layer(algorithm, *arguments)
-        return str(value) if layer is None else layer.publicSource()  # without a password
-    if isinstance(parameter, p.File):
+        return str(value) if layer is None else _address(layer)
+    if isinstance(parameter, (p.File, p.Folder)):
         return algorithm.parameterAsFile(*arguments)
     if isinstance(parameter, p.NewRaster):
         return algorithm.parameterAsOutputLayer(*arguments)
@@ -68,6 +68,12 @@ def whole_layer(algorithm: Any, raw: dict[str, Any], key: str, context: Any) -> 
     if isinstance(value, QgsProcessingFeatureSourceDefinition):
         value = value.source
     return algorithm.parameterAsVectorLayer({key: value}, key, context)
+
+
+def _address(layer: Any) -> str:
+    """As Processing takes it, and without a password."""
+    provider, source = layer.providerType(), layer.publicSource()
+    return str(source if provider == "ogr" else f"{provider}://{source}")
 
 
 def _typed(parameter: p.Parameter[Any], value: Any) -> Any:

@@ -5,35 +5,29 @@ from __future__ import annotations
 import os
 import re
 import secrets
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from qgis.core import (
     QgsProcessingException,
-    QgsProcessingLayerPostProcessorInterface,
     QgsProviderRegistry,
 )
 
 from ... import parameters as p
 from .command import command_line
+from .definitions import tr
 from .lazy_engine import engine
+from .loaded_layers import closed_layers, require_no_edits
+from .presentation import load_style, present
 from .reading import read_value, whole_layer
 
 Value = TypeVar("Value")
 
 _TABLE_IN_A_FILE = re.compile(r"ogr:dbname='(?P<file>.+)' table=\"(?P<name>.+?)\"")
 _NO_FILE = re.compile(r"\w{2,}:|TEMPORARY_OUTPUT")  # a provider's address, and no drive letter
-
-
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    """Processing does not look for the style file that the engine writes beside a raster."""
-
-    alive: ClassVar[list[_Styler]] = []  # QGIS holds no Python reference to one
-
-    def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
-        layer.loadNamedStyle(str(Path(layer.source()).with_suffix(".qml")))
-        layer.triggerRepaint()
 
 
 class Run:
@@ -87,20 +81,21 @@ class Run:
 
     @cached_property
     def task(self) -> engine.Task:
-        self._check_destinations()
-        values = {parameter: self[parameter] for parameter in self.declared.values()}
-        is_selection = any(
-            getattr(each, "selectedFeaturesOnly", False) for each in self.raw.values()
-        )
         feedback = self.feedback
-        return engine.Task(
+        task = engine.Task(
             self.if_offered(p.THREADS),
             on_info=feedback.pushInfo,
             on_warning=feedback.pushWarning,
             on_progress=lambda fraction: feedback.setProgress(100 * fraction),
             is_canceled=feedback.isCanceled,
-            command=command_line(self.algorithm.name(), values, is_selection),
+            command=command_line(self),
+            on_replace=self._close_layers,
         )
+        self._check_destinations(task)
+        return task
+
+    def _close_layers(self, paths: Sequence[Path]) -> AbstractContextManager[None]:
+        return nullcontext() if self.algorithm.loaded.isdisjoint(paths) else closed_layers(paths)
 
     def _destinations(self) -> dict[p.Destination, str]:
         return {
@@ -120,21 +115,16 @@ class Run:
                 paths += self[parameter]
         return [path for path in paths if os.path.exists(path)]
 
-    def _check_destinations(self) -> None:
-        inputs = self._input_files()
-        for parameter, path in self._destinations().items():
-            if table := _TABLE_IN_A_FILE.match(path):
-                self._check_table(table["file"], table["name"])
-            is_layer_file = isinstance(parameter, p.NewLayer) and not _NO_FILE.match(path)
-            if is_layer_file and not os.access(os.path.dirname(os.path.abspath(path)), os.W_OK):
-                raise QgsProcessingException(
-                    f"Cannot write to the folder of {path}. Choose one that exists and that you "
-                    "may write to."
-                )
-            if os.path.isfile(path) and any(os.path.samefile(each, path) for each in inputs):
-                raise QgsProcessingException(
-                    f"The output {path} is also an input. Choose another file name."
-                )
+    def _check_destinations(self, task: engine.Task) -> None:
+        """Before the work, since layers are written only after it."""
+        with engine.staged_files(self._input_files(), task) as trial:
+            for parameter, path in self._destinations().items():
+                if table := _TABLE_IN_A_FILE.match(path):
+                    self._check_table(table["file"], table["name"])
+                elif not (_NO_FILE.match(path) or isinstance(parameter, p.NewFolder)):
+                    trial.stage(path)
+                    if (file := Path(os.path.realpath(path))) in self.algorithm.loaded:
+                        require_no_edits(file)
 
     def _check_table(self, file: str, name: str) -> None:
         """A GeoPackage may take a new layer beside the inputs, but not in the place of one."""
@@ -149,22 +139,27 @@ class Run:
                             f"The layer '{name}' of {file} is also an input. Choose another name."
                         )
 
-    def load_also(self, path: str, name: str) -> None:
+    def load_also(self, path: str) -> None:
         """Treat a further raster like the realizations: styled, and loaded if they are."""
         self._further_rasters.append(path)
         if self.context.willLoadLayerOnCompletion(self[p.SIMULATED]):
-            details = self.context.LayerDetails(name, self.context.project(), p.SIMULATED.key)
+            details = self.context.LayerDetails("", self.context.project(), p.SIMULATED.key)
             self.context.addLayerToLoadOnCompletion(path, details)
 
     def finish(self) -> dict[str, Any]:
-        """Style the rasters that QGIS will load, and return the paths of the files."""
+        """Name and style the rasters that QGIS will load, and return the paths of the files."""
         destinations = self._destinations()
-        rasters = [path for each, path in destinations.items() if isinstance(each, p.NewRaster)]
-        for path in rasters + self._further_rasters:
-            if self.context.willLoadLayerOnCompletion(path):
-                styler = _Styler()
-                _Styler.alive.append(styler)
-                self.context.layerToLoadOnCompletionDetails(path).setPostProcessor(styler)
+        rasters = {
+            path: tr(each.label)
+            for each, path in destinations.items()
+            if isinstance(each, p.NewRaster)
+        } | dict.fromkeys(self._further_rasters, "")
+        loading = [path for path in rasters if self.context.willLoadLayerOnCompletion(path)]
+        main = self.if_offered(p.PROBABILITIES)
+        for path in loading:
+            is_main = path == (main if main in loading else loading[0])
+            title = engine.read_raster(path).title
+            present(self.context, path, rasters[path], title, load_style, is_main)
         return {parameter.key: path for parameter, path in destinations.items()}
 
 

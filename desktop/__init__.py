@@ -1,0 +1,1 @@
+"""What GeoSim adds to the QGIS window. Each part starts when it is made, and has `unload`."""

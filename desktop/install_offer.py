@@ -1,0 +1,67 @@
+"""The message that numba is missing, with the button that installs it."""
+
+from __future__ import annotations
+
+import importlib.util
+from typing import Any
+
+from qgis.core import Qgis, QgsApplication
+from qgis.gui import QgsProcessingAlgorithmDialogBase
+from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QObject, pyqtSlot
+from qgis.PyQt.QtWidgets import QPushButton
+
+from ..algorithms.support.lazy_engine import notices
+from ..installation.packages import REQUIRED, failing
+
+
+class InstallOffer(QObject):
+    """It shows as QGIS starts, and again whenever a run fails for want of a package."""
+
+    def __init__(self, iface: Any) -> None:
+        super().__init__()
+        self._iface = iface
+        self._shown: list[tuple[Any, Any]] = []  # each bar, with its message
+        notices.packages_lacking.connect(self.offer)
+        if not all(map(importlib.util.find_spec, REQUIRED)):
+            self.offer()
+
+    def unload(self) -> None:
+        notices.packages_lacking.disconnect(self.offer)
+        self._withdraw()
+
+    @pyqtSlot()
+    def offer(self) -> None:
+        self._withdraw()
+        packages = failing(*REQUIRED)
+        if not packages or packages[0].name == "numpy":  # which no button can mend
+            return
+        names = " and ".join(package.name for package in packages)
+        dialogs = [
+            widget
+            for widget in QgsApplication.topLevelWidgets()
+            if isinstance(widget, QgsProcessingAlgorithmDialogBase)
+            and widget.isVisible()
+            and widget.algorithm().id().startswith("geosim:")
+        ]
+        for bar in [each.messageBar() for each in (self._iface, *dialogs)]:
+            message = bar.createMessage("GeoSim", f"It needs a working {names} before it can run.")
+            button = QPushButton(f"Install {names}")
+            button.clicked.connect(self._install)
+            message.layout().addWidget(button)
+            self._shown.append((bar, bar.pushWidget(message, Qgis.MessageLevel.Warning, 0)))
+
+    def _withdraw(self) -> None:
+        for bar, message in self._shown:
+            if not (sip.isdeleted(bar) or sip.isdeleted(message)):
+                bar.popWidget(message)
+        self._shown = []
+
+    def _install(self) -> None:
+        """In the algorithm's own dialog, which has the log, the progress and Cancel."""
+        import processing
+
+        self._withdraw()
+        self._dialog = processing.createAlgorithmDialog("geosim:checkinstall", {"INSTALL": True})
+        self._dialog.show()
+        self._dialog.runAlgorithm()
