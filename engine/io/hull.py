@@ -33,7 +33,7 @@ class Hull:
         if len(points) > 3 and np.linalg.cond(flat) < 1e6:
             self._triangles = Delaunay(flat)
             radii = _circumradii(points[self._triangles.simplices])
-            margin = float(np.quantile(radii, 0.75, method="lower"))
+            margin = float(np.sort(radii)[3 * (len(radii) - 1) // 4])  # the upper quartile
             local = _local_spacings(points)
             widest = np.maximum(
                 _WIDEST_GAP * margin, _WIDEST_LOCAL * local[self._triangles.simplices].max(axis=1)

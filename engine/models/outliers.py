@@ -73,7 +73,7 @@ def _in_a_bed(points: np.ndarray, excess: np.ndarray) -> np.ndarray:
 def _stddev(departures: np.ndarray) -> float:
     """A fifth may be wild. Ties do not count, or every rainy gauge in a dry land would be one."""
     sizes = np.abs(departures[departures != 0])
-    return float(np.quantile(sizes, 0.8, method="lower")) / 1.28 if len(sizes) else np.inf
+    return float(np.sort(sizes)[4 * (len(sizes) - 1) // 5]) / 1.28 if len(sizes) else np.inf
 
 
 def _one_for_each_stop(points: np.ndarray, task: Task) -> np.ndarray:
