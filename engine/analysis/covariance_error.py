@@ -130,7 +130,7 @@ def _lag_sums(
     distances: np.ndarray, covariances: np.ndarray, errors: np.ndarray, reach: float
 ) -> np.ndarray:
     """For each lag within `reach`: the number of pairs, and the sums of these three."""
-    lags = np.minimum(np.ceil(distances.ravel() / reach * _LAGS), _LAGS + 1).astype(int)
+    lags = np.minimum(np.ceil(distances.ravel() / reach * _LAGS), _LAGS + 1).astype(np.int64)
     terms = (None, distances.ravel(), covariances.ravel(), errors.ravel())
     return np.array([np.bincount(lags, term, _LAGS + 2)[1:-1] for term in terms])
 

@@ -94,7 +94,7 @@ def _sectors(offsets: np.ndarray, is_3d: bool) -> np.ndarray:
     """The quadrant or octant of each offset."""
     levels, rows, columns = offsets.T
     # Each half-axis belongs to the quadrant that follows it, so that all are alike.
-    quadrants = np.floor(np.arctan2(rows, columns) / (np.pi / 2) + 1e-9).astype(int) % 4
+    quadrants = np.floor(np.arctan2(rows, columns) / (np.pi / 2) + 1e-9).astype(np.int64) % 4
     if not is_3d:
         return quadrants
     # The target's own level is shared out like a chessboard.

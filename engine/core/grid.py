@@ -140,7 +140,9 @@ class Grid:
         position = self.position_of(points) + 0.5
         slack = 1e-7  # a point on an edge stays in one cell whatever the units
         inside = np.all((position >= -slack) & (position <= np.add(self.shape, slack)), axis=-1)
-        indices = np.clip(np.floor(position + slack), 0, np.subtract(self.shape, 1)).astype(int)
+        indices = np.clip(np.floor(position + slack), 0, np.subtract(self.shape, 1)).astype(
+            np.int64
+        )
         return np.where(inside, np.ravel_multi_index(tuple(indices.T), self.shape), -1)
 
     def slabs(self, cells: int) -> list[Box]:
@@ -156,8 +158,8 @@ class Grid:
         """This grid, grown to hold the points within `margin` cells of it, and its box in that."""
         positions, last = np.rint(self.position_of(points)), np.subtract(self.shape, 1)
         near = positions[np.all((positions >= -margin) & (positions <= last + margin), axis=1)]
-        before = (-near.min(axis=0, initial=0)).astype(int)
-        after = np.maximum(near.max(axis=0, initial=0), last).astype(int)
+        before = (-near.min(axis=0, initial=0)).astype(np.int64)
+        after = np.maximum(near.max(axis=0, initial=0), last).astype(np.int64)
         levels, rows, columns = before + after + 1
         west, north, bottom = self.points_at(-before - 0.5)
         grown = replace(

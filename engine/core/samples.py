@@ -164,7 +164,7 @@ def merge_coincident(samples: Samples, task: Task) -> tuple[Samples, np.ndarray]
         changes = shares * (samples.values - merged.values[group])  # so that repeats stay exact
         values = merged.values + np.bincount(group, changes) / totals
     else:
-        votes = coo_matrix((np.ones(len(group)), (group, samples.values.astype(int))))
+        votes = coo_matrix((np.ones(len(group)), (group, samples.values.astype(np.int64))))
         values = np.asarray(votes.tocsr().argmax(axis=1)).ravel()
     merged = replace(
         merged,

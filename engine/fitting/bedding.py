@@ -79,7 +79,7 @@ def _best_slopes(
         start, turn, cast = rises[own] / along + _STEPS // 2 + 1.5, across / along, votes[own]
         for line, step in enumerate(steps):
             task.check()
-            cells = np.clip(start - step * turn, 0, _STEPS + 1).astype(int)
+            cells = np.clip(start - step * turn, 0, _STEPS + 1).astype(np.int64)
             for total, weights in ((sums, cast), (counts, None)):
                 (total if axis else total.T)[line] += np.bincount(cells, weights, _STEPS + 2)[1:-1]
     scores = gaussian_filter(sums, 1) / np.sqrt(gaussian_filter(counts, 1) + 1)

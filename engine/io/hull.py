@@ -72,7 +72,7 @@ class Hull:
 
     def suggest(self, task: Task) -> None:
         count = self._grid.rows * self._grid.columns
-        cells = np.unique(np.arange(_PROBES) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int)
+        cells = np.unique(np.arange(_PROBES) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(np.int64)
         if (far := 1 - self.holds(self._grid.centers(cells)).mean()) > _MUCH:
             task.info(
                 f"{100 * far:.0f} % of the map lies far from any sample, and shows little more "

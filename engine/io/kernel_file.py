@@ -83,7 +83,7 @@ def _parse(document: dict[str, Any]) -> Kernels:
     fitted = numbers(document["fitted"], 2)
     if not len(distance) == len(gamma) == len(pairs) == fitted.shape[1]:
         raise ValueError("the variograms differ in length")
-    target = ExperimentalVariogram(distance, gamma, pairs.astype(int))
+    target = ExperimentalVariogram(distance, gamma, pairs.astype(np.int64))
     return Kernels(
         bands, weights, target, fitted, numbers(document["costs"], 2), int(document["iterations"])
     )

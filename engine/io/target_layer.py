@@ -62,7 +62,7 @@ def read_targets(
         given = replace(given, nodata=survey.points.nodata)
     source, path = opened(given.source, given.layer, task)
     frame = source if hasattr(source, "assign") else None
-    polygons, points, features = None, np.zeros((0, 3)), np.zeros(0, int)
+    polygons, points, features = None, np.zeros((0, 3)), np.zeros(0, np.int64)
     if holds_polygons(source):
         if z_field:
             raise GeoSimError(

@@ -164,7 +164,7 @@ def _sum_by_zone(
         size = math.prod(box_shape((rows, columns)))
         present, members = _members(polygons, boxes, grid, rows, columns, task)
         weighed, width = members.copy(), columns.stop - columns.start
-        indices = np.column_stack(np.divmod(members.indices.astype(int), width))
+        indices = np.column_stack(np.divmod(members.indices.astype(np.int64), width))
         weighed.data = areas.at(indices + np.array([rows.start, columns.start]))
         for level in range(grid.levels if len(present) else 0):
             for part in chunks(count, READ_VALUES // 4 // size):
@@ -179,7 +179,7 @@ def _sum_by_zone(
 
 def _boxes_of(polygons: Polygons, grid: Grid) -> np.ndarray:
     """The first row and column of each polygon, and those just past its last."""
-    boxes = np.zeros((2, len(polygons.shapes), 2), int)
+    boxes = np.zeros((2, len(polygons.shapes), 2), np.int64)
     for zone, parts in enumerate(polygons.shapes):
         if parts:
             vertices = np.vstack([ring for part in parts for ring in part])
@@ -195,7 +195,7 @@ def _members(
     corner, shape = np.array([rows.start, columns.start]), box_shape((rows, columns))
     starts, stops = np.maximum(boxes[0], corner), np.minimum(boxes[1], corner + shape)
     present = np.flatnonzero(np.all(starts < stops, axis=1))
-    cells = [np.zeros(0, int)]
+    cells = [np.zeros(0, np.int64)]
     for zone in present:
         task.check()
         inside = cells_inside(polygons.shapes[zone], grid, *map(slice, starts[zone], stops[zone]))

@@ -84,7 +84,7 @@ class AllDataSums:
                 break
             is_guide = np.array_equal(weights[0], self._guide)
             found = sums(weights if is_guide else np.vstack([self._guide, weights]), task)
-            chosen = np.linspace(0, len(points) - 1, _CHECKED).astype(int)
+            chosen = np.linspace(0, len(points) - 1, _CHECKED).astype(np.int64)
             direct = system.directly(points[chosen], self._guide[None])[0]
             if not places.has_nugget:  # which a block's point on a sample would get
                 hit, samples = self._coincident(points[chosen])
@@ -104,7 +104,7 @@ class AllDataSums:
     def _on_samples(self, places: Places) -> tuple[np.ndarray, np.ndarray]:
         """The point targets that lie on a sample without an error, and those samples."""
         if len(places) < len(places.points) or not places.has_nugget:
-            return np.zeros(0, int), np.zeros(0, int)
+            return np.zeros(0, np.int64), np.zeros(0, np.int64)
         hit, samples = self._coincident(places.points)
         is_exact = self._samples.error_variances[samples] == 0
         return hit[is_exact], samples[is_exact]

@@ -87,7 +87,7 @@ def polygon_blocks(
         )
     numbers = np.flatnonzero([len(cover) for cover in covers])
     cells = np.repeat(np.vstack(covers), len(elevations), axis=0)
-    counts = np.array([len(covers[number]) * len(elevations) for number in numbers], int)
+    counts = np.array([len(covers[number]) * len(elevations) for number in numbers], np.int64)
     owners = np.repeat(np.arange(len(numbers)), counts)
     shares = cells[:, 2] / np.bincount(owners, cells[:, 2])[owners]
     points = np.column_stack([cells[:, :2], np.resize(elevations, len(cells))])
@@ -128,7 +128,7 @@ def _cover(part: Part, spacing: float) -> np.ndarray:
     corner, sides = starts.min(axis=0), np.ptp(starts, axis=0)
     if not sides.all():
         return np.zeros((0, 3))
-    columns, rows = np.maximum(np.ceil(sides / spacing - 1e-6), 1).astype(int)
+    columns, rows = np.maximum(np.ceil(sides / spacing - 1e-6), 1).astype(np.int64)
     size = sides / (columns, rows)
     ends = (np.vstack([np.roll(ring, -1, axis=0) for ring in part]) - corner) / size
     starts = (starts - corner) / size  # now in cells
@@ -140,10 +140,10 @@ def _cover(part: Part, spacing: float) -> np.ndarray:
     middles = (edges[:-1] + edges[1:]) / 2
     strips, lefts, rights = _inside(starts, ends, middles)
 
-    spans, column = _ranges(np.floor(lefts).astype(int), np.ceil(rights).astype(int))
+    spans, column = _ranges(np.floor(lefts).astype(np.int64), np.ceil(rights).astype(np.int64))
     lefts, rights = np.maximum(lefts[spans], column), np.minimum(rights[spans], column + 1)
     y, areas = middles[strips[spans]], (rights - lefts) * np.diff(edges)[strips[spans]]
-    cell = np.unique(y.astype(int) * (columns + 2) + column + 1, return_inverse=True)[1]
+    cell = np.unique(y.astype(np.int64) * (columns + 2) + column + 1, return_inverse=True)[1]
     area, x, y = (np.bincount(cell, areas * term) for term in (1, (lefts + rights) / 2, y))
     covered = area > 1e-9 * area.max(initial=0)
     centroids = np.column_stack([x[covered], y[covered]]) / area[covered, None]

@@ -159,7 +159,7 @@ class _TiledSums:
                 box = leaf.tile.box
                 sums, explained = tree.evaluate(leaf)
                 if error is None:
-                    places = (_SPOTS * sums.shape[1:]).astype(int)
+                    places = (_SPOTS * sums.shape[1:]).astype(np.int64)
                     corner = [axis.start for axis in box]
                     spots.append(np.column_stack([places + corner, sums[0][tuple(places.T)]]))
                 deliver(box, sums, explained)

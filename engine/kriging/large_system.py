@@ -111,7 +111,7 @@ class LargeSystem:
         extremes = [np.abs(each).max(axis=0) for each in (self._misfits, self._weights)]
         chosen = np.unique(
             np.r_[
-                np.linspace(0, count - 1, _CHECKED // 2).astype(int),
+                np.linspace(0, count - 1, _CHECKED // 2).astype(np.int64),
                 np.ravel([np.argpartition(each, -most)[-most:] for each in extremes]),
             ]
         )

@@ -50,7 +50,7 @@ class Places:
         self.model, self.points, self._means = model, points, means
         self._variances = variances
         self.has_nugget = means is None or not means.are_blocks
-        self._counts = np.ones(len(points), int) if means is None else means.counts
+        self._counts = np.ones(len(points), np.int64) if means is None else means.counts
         self._starts = np.cumsum(self._counts) - self._counts
         self._owners = np.repeat(np.arange(len(self._counts)), self._counts)
 
@@ -206,7 +206,7 @@ class Places:
             if is_low.any() and (near.shape[1] > crowd or np.max(high - low) > size):
                 waiting += [(table.compress(half, axis=1), near) for half in (is_low, ~is_low)]
             else:
-                numbers = table[6].astype(int)
+                numbers = table[6].astype(np.int64)
                 groups.append(Group(self.take(numbers), numbers, near.shape[1]))
         return groups
 

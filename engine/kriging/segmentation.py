@@ -113,7 +113,7 @@ class Segmentation:
             count, size = self._tree.n, np.array([self._size])
             wanted = expected_neighbors(self._model, self._frame, count, overlap, size)[0]
             chosen = (distances <= overlap / 2) | _nearest(distances, wanted)
-            sectors = ((centers > high).astype(int) - (centers < low)) @ (1, 3, 9)
+            sectors = ((centers > high).astype(np.int64) - (centers < low)) @ (1, 3, 9)
             for sector in np.unique(sectors) if kind == "directional" else ():
                 share = wanted / (26 if self._frame.is_3d else 8)
                 chosen[sectors == sector] |= _nearest(distances[sectors == sector], share)

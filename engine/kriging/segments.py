@@ -106,7 +106,7 @@ def cut_into_segments(
         shape = np.array(box_shape(box))
         middle = np.array([(axis.start + axis.stop - 1) / 2 for axis in box])
         positions = positions[np.all(np.abs(positions - middle) <= 0.75 * shape, axis=1)]
-        pieces = np.ceil(shape / most_cells).astype(int)
+        pieces = np.ceil(shape / most_cells).astype(np.int64)
         axis = int(np.argmax(pieces))
         if pieces[axis] > 1:
             length = round(shape[axis] * (pieces[axis] // 2) / pieces[axis])

@@ -82,7 +82,7 @@ class Path(NamedTuple):
     order: np.ndarray
     targets: np.ndarray
     tracks: Tracks | None = None
-    across: np.ndarray = np.zeros(0, int)
+    across: np.ndarray = np.zeros(0, np.int64)
 
     @classmethod
     def through(cls, points: np.ndarray, metric: np.ndarray, most: int | None, task: Task) -> Path:
@@ -99,13 +99,13 @@ class Path(NamedTuple):
         coarse = _spread(tracks.coarse, most // 3)
         across = np.arange(min(tracks.coarse, _MOST_ACROSS))
         fine = np.linspace(tracks.coarse, total - 1, max(len(across) // _ACROSS_FOR_ONE_ALONG, 50))
-        return Path(self.order, np.unique(np.r_[coarse, fine.astype(int)]), tracks, across)
+        return Path(self.order, np.unique(np.r_[coarse, fine.astype(np.int64)]), tracks, across)
 
 
 def _spread(total: int, most: int) -> np.ndarray:
     if total <= most:
         return np.arange(total)
-    later = np.geomspace(most // 3, total - 1, most - most // 3).astype(int)
+    later = np.geomspace(most // 3, total - 1, most - most // 3).astype(np.int64)
     return np.unique(np.r_[: most // 3, later])
 
 

@@ -83,7 +83,7 @@ class Coregionalization:
 
     def matrix(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The covariances between two sets of values, each given as (x, y, z, field number)."""
-        fields, others = first[:, 3].astype(int), second[:, 3].astype(int)
+        fields, others = first[:, 3].astype(np.int64), second[:, 3].astype(np.int64)
         total = np.zeros((len(first), len(second)))
         for basic, sills in zip(self.basics, self.sills):
             total += basic.matrix(first[:, :3], second[:, :3]) * sills[fields][:, others]

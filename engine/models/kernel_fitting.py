@@ -126,7 +126,7 @@ class KernelFitting(Settings):
                 stream(seed, "annealing", index),
                 task,
             )
-            return weights, costs[np.linspace(0, self.iterations - 1, _COSTS_KEPT).astype(int)]
+            return weights, costs[np.linspace(0, self.iterations - 1, _COSTS_KEPT).astype(np.int64)]
 
         weights, costs = map(np.array, zip(*task.map(run, range(self.count))))
         return Kernels(

@@ -56,7 +56,7 @@ class Ellipsoid:
         """How many levels, rows and columns an ellipsoid of this radius reaches from its center."""
         moves, reach = self.steps.any(axis=1), np.zeros(3)
         reach[moves] = np.sqrt(np.diag(np.linalg.inv(self.steps[moves] @ self.steps[moves].T)))
-        return np.floor(np.minimum(radius * reach, 1e6) + 1e-9).astype(int)
+        return np.floor(np.minimum(radius * reach, 1e6) + 1e-9).astype(np.int64)
 
     def cells_within(self, radius: float) -> float:
         """The size of the array that holds an ellipsoid of this radius."""

@@ -72,7 +72,7 @@ class VariogramMap:
         weights = total(self.weights)
         gamma = np.maximum(total(self.sums) / weights, 0)
         return ExperimentalVariogram(
-            total(self.weights * distances) / weights, gamma, total(self.pairs).astype(int)
+            total(self.weights * distances) / weights, gamma, total(self.pairs).astype(np.int64)
         )
 
     def lags_within(

@@ -59,7 +59,7 @@ class Excerpt:
         longest = self._grid.shape[axis] / 2
         if model is not None and model.range:
             longest = min(longest, max(8, 1.5 * model.range / self._cell_size(axis)))
-        return np.unique(np.linspace(1, max(longest, 1), 20).astype(int))
+        return np.unique(np.linspace(1, max(longest, 1), 20).astype(np.int64))
 
     def __call__(self, numbers: Sequence[int], values: np.ndarray) -> None:
         for number, realization in zip(numbers, values):
@@ -96,7 +96,7 @@ class Excerpt:
         if not len(cells):
             cells = np.zeros(1)
         if classes := self._variable.classes:
-            return np.bincount(cells.astype(int), minlength=len(classes)) / len(cells)
+            return np.bincount(cells.astype(np.int64), minlength=len(classes)) / len(cells)
         return np.quantile(cells, _PROBABILITIES)
 
     def _transformed(self, values: np.ndarray) -> np.ndarray:
@@ -169,7 +169,7 @@ class Excerpt:
             xy = (range(len(curve)), curve, "_") if classes else (curve, _PROBABILITIES)
             axes.plot(*xy, color=DRAWN, ms=25, lw=1, label=None if index else "realizations")
         if samples is not None and classes:
-            shares = np.bincount(samples.values.astype(int), samples.weights, len(classes))
+            shares = np.bincount(samples.values.astype(np.int64), samples.weights, len(classes))
             axes.plot(shares / shares.sum(), "o", color=DATA, label="data")
         elif samples is not None:
             quantiles = Histogram(samples.with_values(samples.measured)).quantiles.at(

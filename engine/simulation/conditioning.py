@@ -51,7 +51,7 @@ class PointExtension:
             own = np.arange(part.start, part.stop)
             nearest = np.clip(grid.position_of(points[part]).round(), 0, np.subtract(grid.shape, 1))
             found = nearest_earlier(grid, nearest, offsets, from_cells)
-            nodes = nearest.astype(int)[:, None] + offsets[found]
+            nodes = nearest.astype(np.int64)[:, None] + offsets[found]
             others = np.column_stack([earlier[part], own])
             slots = np.hstack([flat(grid, nodes), grid.size + others])
             slots[np.hstack([found, others]) < 0] = -1

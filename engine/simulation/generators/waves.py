@@ -72,7 +72,7 @@ def draw_waves(
     """
     draws = np.sort(_frequencies(structure, generator))[::-1]
     extra = (_DRAWS - _WAVES) * np.linspace(0, 1, _WAVES + 1) ** 2.5
-    edges = np.arange(_WAVES + 1) + extra.astype(int)  # each stratum has at least one draw
+    edges = np.arange(_WAVES + 1) + extra.astype(np.int64)  # each stratum has at least one draw
     lengths = np.minimum(draws[generator.integers(edges[:-1], edges[1:])], 1e12)
     amplitudes = np.sqrt(2 * structure.sill * np.diff(edges) / _DRAWS).astype(np.float32)
     frequencies = even_directions(_WAVES, generator).T * lengths

@@ -71,7 +71,7 @@ class DirectSampling(Settings, Method):
         coded = np.where(np.isfinite(image), coded, _OUTSIDE).ravel()
         coded = np.r_[coded, np.full(_STRIP, _OUTSIDE)].astype(np.float32)
 
-        area, box, cells, known, hard = grid, grid.box, None, np.zeros(0, int), None
+        area, box, cells, known, hard = grid, grid.box, None, np.zeros(0, np.int64), None
         if samples is not None:
             if classes:
                 samples = _as_classes(as_exact(samples, task), distinct, classes)

@@ -125,7 +125,7 @@ class _Convolution:
         self._working_bytes = 36 * math.prod(self._shape) / grid.size
         grid.require_room(self._working_bytes)
 
-        self._data, self._used, self._noise = None, np.zeros(0, int), np.zeros(0)
+        self._data, self._used, self._noise = None, np.zeros(0, np.int64), np.zeros(0)
         if residuals is not None:
             cells = snap(residuals, self._area, move=True)[1]
             self._used = np.flatnonzero(cells >= 0)

@@ -59,7 +59,7 @@ class Sis(Sequential, Method):
         scores, intervals = coding.scores, coding.intervals
         indicators = IndicatorModels(problem, coding, task.part(0.5))
         draws_shares = problem.draws_model and scores is not None and self.proportions is None
-        samples, placed, cells, hard = None, None, np.zeros(0, int), None
+        samples, placed, cells, hard = None, None, np.zeros(0, np.int64), None
         if plausible is not None:
             samples = plausible.measured
             placed, cells = problem.layout.place(samples, task)

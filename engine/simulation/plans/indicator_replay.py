@@ -82,7 +82,7 @@ class IndicatorDraw:
 
     def _pilot(self, sweeps: list[Sweep]) -> tuple[list[Sweep], np.ndarray]:
         """The first sweeps, which fix the proportions, and their slots."""
-        pilot, slots = [], np.zeros(0, int)
+        pilot, slots = [], np.zeros(0, np.int64)
         for sweep in sweeps:
             if np.count_nonzero(self._counted[slots]) >= _PILOT_NODES:
                 break

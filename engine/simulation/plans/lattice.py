@@ -34,7 +34,7 @@ def plan_level(
 ) -> list[Sweep]:
     """A sweep for each sublattice of a level, with `count` neighbors."""
     offsets = spiral(grid, metric, SPIRAL_FACTOR * count, level.basis)[0]
-    steps = np.rint(offsets @ np.linalg.inv(level.basis)).astype(int)
+    steps = np.rint(offsets @ np.linalg.inv(level.basis)).astype(np.int64)
     patterns = level.sublattices()
     turns = np.full(8, -1)  # when each sublattice is visited; the coarser levels come first
     turns[[odd @ PARITY_BITS for odd in patterns]] = range(len(patterns))
@@ -62,7 +62,7 @@ def _systems(
     found = nearest_earlier(grid, grid.indices_of(cells), earlier, count)
     # Position -1 is the node itself: it pads a short neighborhood, and ends each system.
     found = np.column_stack([found, np.full(len(found), -1)])
-    offsets = np.vstack([earlier, np.zeros((1, 3), int)])[found]
+    offsets = np.vstack([earlier, np.zeros((1, 3), np.int64)])[found]
     slots = np.where(found >= 0, cells[:, None] + flat(grid, offsets), -1)
     slots[:, -1] = cells
     return offsets, slots

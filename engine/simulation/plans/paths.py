@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-ALL_NODES = np.eye(3, dtype=int)
+ALL_NODES = np.eye(3, dtype=np.int64)
 PARITY_BITS = (4, 2, 1)  # number a sublattice from 0 to 7, by the vectors along which it is odd
 
 
@@ -124,7 +124,7 @@ def block_members(size: int, level: Level, steps: np.ndarray) -> tuple[np.ndarra
     """A compact block of about `size` nodes of a level's lattice: its sides, and its offsets."""
     lengths = np.linalg.norm(level.basis @ steps, axis=1)
     most = np.min(np.ceil(level.shape / np.maximum(np.abs(level.basis), 1e-9)), axis=1)
-    sides = np.ones(3, int)
+    sides = np.ones(3, np.int64)
     while (can_grow := sides < most).any():
         grown = sides + ALL_NODES[np.argmin(np.where(can_grow, sides * lengths, np.inf))]
         if grown.prod() - size > size - sides.prod():
@@ -165,7 +165,7 @@ def stages(
             corners = level.nodes() * sides
             basis, is_dense = ALL_NODES, False
         elif (size := group_size(level)) == 1:
-            corners, members = level.nodes(), np.zeros((1, 3), int)
+            corners, members = level.nodes(), np.zeros((1, 3), np.int64)
         else:
             corners, members = _groups_within(level, size, steps)
         if shuffle is not None:

@@ -13,7 +13,7 @@ from .paths import ALL_NODES, lattice_nodes
 
 NEVER = np.iinfo(np.int32).max  # the rank of a node that is not to be a neighbor
 ALL_EARLIER = np.zeros((0, 0, 0), np.int32)  # ranks that let every node be one
-_ONE_MEMBER = np.zeros((1, 3), int)
+_ONE_MEMBER = np.zeros((1, 3), np.int64)
 
 
 def spiral(
@@ -32,9 +32,9 @@ def spiral(
     volume = abs(np.linalg.det(basis)) * math.sqrt(np.linalg.det(products))
     radius = 0.65 * (min(count, 8.0 * grid.size) * volume) ** (1 / max(moves.sum(), 1))
     while True:
-        half = np.minimum(np.ceil(radius * reach), limits).astype(int)
+        half = np.minimum(np.ceil(radius * reach), limits).astype(np.int64)
         low, high = members.min(axis=0) - half, members.max(axis=0) + half + 1
-        offsets = lattice_nodes(basis, np.zeros(3, int), low, high)
+        offsets = lattice_nodes(basis, np.zeros(3, np.int64), low, high)
         if len(members) == 1:
             distances = np.linalg.norm(offsets @ steps, axis=1)
         else:

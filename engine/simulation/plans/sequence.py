@@ -104,7 +104,7 @@ class Sequencer:
         )
 
     def _levels(self, path: int) -> list[Level]:
-        sides = np.ones(3, int) if self._block is None else self._block[0]
+        sides = np.ones(3, np.int64) if self._block is None else self._block[0]
         shape = -(-np.array(self._grid.shape) // sides)
         if self._settings.path == "random":
             return [Level.whole(shape)]
