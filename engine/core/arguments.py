@@ -9,6 +9,8 @@ import textwrap
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ... import parameters as p
 from .errors import GeoSimError, require_between, require_choice, require_positive
 
@@ -27,10 +29,18 @@ def _parameters_of(owner: Any) -> dict[str, p.Parameter[Any]]:
     }
 
 
+def widen_integers(instance: Any) -> None:
+    """Turn a dataclass's numpy integers into Python's, whose products cannot overflow."""
+    for name, value in vars(instance).items():
+        if isinstance(value, np.integer):
+            object.__setattr__(instance, name, int(value))
+
+
 class Settings:
     """The base of dataclasses whose fields are parameters. It holds each to its limits."""
 
     def __post_init__(self) -> None:
+        widen_integers(self)
         for name, parameter in _parameters_of(self).items():
             check(parameter, getattr(self, name))
 

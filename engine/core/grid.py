@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arguments import documented
+from .arguments import documented, widen_integers
 from .errors import GeoSimError, require_positive
 from .jit import compiled
 from .limits import available_memory, format_bytes
@@ -47,6 +47,7 @@ class Grid:
     crs: str | None = None
 
     def __post_init__(self) -> None:
+        widen_integers(self)
         if min(self.shape) < 1:
             raise GeoSimError("A grid needs at least one column, one row and one level.")
         require_positive("cell size", min(self.cell_width, self.cell_height))

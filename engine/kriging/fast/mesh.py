@@ -50,7 +50,7 @@ class Mesh:
             if targets is sources
             else np.ascontiguousarray((targets - low[:, None]) / step)
         )
-        halves = np.ix_(*(np.arange(size // 2 + 1) for size in self._sizes))
+        halves = np.ix_(*(np.arange(size // 2 + 1, dtype=np.int64) for size in self._sizes))
         task.check()
         values = function(step**2 * (halves[0] ** 2 + halves[1] ** 2 + halves[2] ** 2))
         task.check()

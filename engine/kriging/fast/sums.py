@@ -86,7 +86,7 @@ class FastSums:
             self._terms += finer[1] + self._short(finer[0], own, other)
             self._nugget = 0.0
         near = [term.sums for term in self._terms if isinstance(term.sums, NearPairs)]
-        kept = np.searchsorted(np.cumsum([7 * each.candidates for each in near]), spare_bytes)
+        kept = np.searchsorted(np.cumsum([7.0 * each.candidates for each in near]), spare_bytes)
         self.nbytes = sum(self._task.map(NearPairs.keep, near[:kept]))
         self.nbytes += sum(
             term.sums.nbytes + 8 * (len(term.sources) + len(term.targets)) for term in self._terms

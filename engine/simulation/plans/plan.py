@@ -42,7 +42,8 @@ class Sweep:
     @cached_property
     def pieces(self) -> list[np.ndarray]:
         """The runs, in pieces that each take a small part of a second."""
-        piece = np.cumsum(self.runs[:, 2]) * self.offsets.shape[1] // (32 * _STEPS_AT_ONCE)
+        steps = np.cumsum(self.runs[:, 2], dtype=np.int64)
+        piece = steps * self.offsets.shape[1] // (32 * _STEPS_AT_ONCE)
         return np.split(self.runs, np.flatnonzero(np.diff(piece)) + 1)
 
 
