@@ -236,10 +236,12 @@ def _verify(path: Path) -> None:
     with library().open_raster(path) as reader:
         layout = reader.layout
         down, across = np.ceil(np.divide((layout.rows, layout.columns), layout.tile)).astype(int)
-        for band, row, column in itertools.product(range(layout.bands), range(down), range(across)):
-            start = int(reader.tiff_item(band + 1, f"BLOCK_OFFSET_{column}_{row}") or 0)
-            size = int(reader.tiff_item(band + 1, f"BLOCK_SIZE_{column}_{row}") or 0)
-            if not size or start + size > length:
+        tiles = [f"{column}_{row}" for row, column in itertools.product(range(down), range(across))]
+        names = [f"BLOCK_{item}_{tile}" for tile in tiles for item in ("OFFSET", "SIZE")]
+        for band in range(1, layout.bands + 1):
+            items = [int(item or 0) for item in reader.tiff_items(band, names)]
+            starts, sizes = items[::2], items[1::2]
+            if not all(size and start + size <= length for start, size in zip(starts, sizes)):
                 raise write_failure("the file is incomplete")
 
 

@@ -61,7 +61,7 @@ class Reader(Protocol):
 
     def description(self, band: int) -> str: ...
 
-    def tiff_item(self, band: int, name: str) -> str | None:
+    def tiff_items(self, band: int, names: Sequence[str]) -> list[str | None]:
         """What GDAL tells of a GeoTIFF only by name, such as BLOCK_OFFSET_0_0."""
 
 

@@ -36,11 +36,13 @@ class TileBudget:
         down, across = _tiles_under(rows, height), _tiles_under(columns, self._tile[1])
         fitting = max(1, self._most // len(across))  # rows of tiles
         at_once = len(bands) if self._is_by_pixel else max(1, fitting // len(down))
+        # Tiles that an earlier window began are finished first, or they would be written twice.
+        begun, rest = ([down[:1]], down[1:]) if rows.start % height else ([], down)
+        groups = begun + [rest[some] for some in chunks(len(rest), fitting)]
         for some_bands in chunks(len(bands), at_once):
             # A tile that is stored by pixel holds every band.
             planes = [0] if self._is_by_pixel else bands[some_bands]
-            for some_rows in chunks(len(down), fitting):
-                tile_rows = down[some_rows]
+            for tile_rows in groups:
                 self._hold(set(itertools.product(planes, tile_rows, across)), release)
                 first = max(tile_rows.start * height, rows.start)
                 last = min(tile_rows.stop * height, rows.stop)

@@ -6,10 +6,11 @@ Arrays pass as bytes: `osgeo.gdal_array` is often built for another numpy.
 from __future__ import annotations
 
 import json
+import math
 import re
 import struct
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,9 @@ _TYPES = {
     "float32": gdal.GDT_Float32,
     "float64": gdal.GDT_Float64,
 }
+# From GDAL 3.7 a thread can choose against exceptions, and is warned if nobody has chosen. The
+# public `ExceptionMgr` does the same, but imports `gdal_array`.
+_WITH_A_CHOICE = [module for module in (gdal, ogr, osr) if hasattr(module, "_SetExceptionsLocal")]
 _TAKES_VIEWS = int(gdal.VersionInfo()) >= 3_06_00_00
 _LEAST_CONFIDENCE = 70  # PROJ's for an equivalent CRS under another name
 
@@ -37,34 +41,32 @@ def _checked(strictly: bool = False) -> Iterator[None]:
     GDAL also reports failures that it gets over, so results tell, by `_require`. Flushing and
     closing have none, and are checked `strictly`.
     """
-    failures: list[str] = []
-
-    def note(level: int, _: int, message: str) -> None:
-        if level >= gdal.CE_Failure:
-            failures.append(message)
-
-    with ExitStack() as stack:
-        for module in (gdal, ogr, osr):
-            # From GDAL 3.7, which warns unless a thread chooses. The public `ExceptionMgr` does
-            # the same, but imports `gdal_array`.
-            if hasattr(module, "_SetExceptionsLocal"):
-                stack.callback(module._SetExceptionsLocal, module._GetExceptionsLocal())
-                module._SetExceptionsLocal(0)
-        gdal.PushErrorHandler(note)
-        stack.callback(gdal.PopErrorHandler)
-        try:
-            yield
-        except RuntimeError as error:
-            raise GisError(failures[-1] if failures else str(error)) from None
-    if strictly and (grave := [each for each in failures if not each.startswith("PROJ")]):
-        raise GisError(grave[0])
+    before = [module._GetExceptionsLocal() for module in _WITH_A_CHOICE]
+    for module in _WITH_A_CHOICE:
+        module._SetExceptionsLocal(0)
+    gdal.PushErrorHandler("CPLQuietErrorHandler")
+    gdal.ErrorReset()
+    try:
+        yield
+        if strictly and gdal.GetLastErrorType() >= gdal.CE_Failure and "PROJ:" not in _reason():
+            raise GisError(_reason())
+    except RuntimeError as error:
+        raise GisError(str(error)) from None
+    finally:
+        gdal.PopErrorHandler()
+        for module, choice in zip(_WITH_A_CHOICE, before):
+            module._SetExceptionsLocal(choice)
 
 
 def _require(result: Any) -> Any:
     """A result, unless it is how GDAL fails without exceptions: None, or a code other than 0."""
     if result is None or (isinstance(result, int) and result):
-        raise RuntimeError("GDAL gives no reason")
+        raise GisError(_reason())
     return result
+
+
+def _reason() -> str:
+    return _text(gdal.GetLastErrorMsg()) or "GDAL does not understand it"
 
 
 def _system(wkt: str) -> Any:
@@ -81,8 +83,7 @@ def _wkt(system: Any) -> str:
 @_checked()
 def wkt_of(crs: Any) -> str:
     system = osr.SpatialReference()
-    if system.SetFromUserInput(_definition(crs)):
-        raise RuntimeError("GDAL does not know it")
+    _require(system.SetFromUserInput(_definition(crs)))
     return _wkt(system)
 
 
@@ -92,6 +93,9 @@ def _definition(crs: Any) -> str:
         return str(crs.to_wkt())
     if isinstance(crs, (int, np.integer)):
         return f"EPSG:{crs}"
+    if isinstance(crs, str) and crs.startswith("{"):
+        with suppress(ValueError):
+            crs = json.loads(crs)
     if isinstance(crs, dict):
         if "proj" not in crs and "init" not in crs:
             return json.dumps(crs)
@@ -145,7 +149,7 @@ def rasterize(
     parts: Sequence[Sequence[np.ndarray]], shape: tuple[int, int], transform: Transform
 ) -> np.ndarray:
     memory = gdal.GetDriverByName("MEM")
-    raster = _require(memory.Create("", shape[1], shape[0], 1, gdal.GDT_Byte))
+    raster = _require(memory.Create("", int(shape[1]), int(shape[0]), 1, gdal.GDT_Byte))
     raster.SetGeoTransform(transform)
     # Before GDAL 3.11, layers in memory have a driver of their own.
     driver = memory if memory.GetMetadataItem("DCAP_VECTOR") else gdal.GetDriverByName("Memory")
@@ -168,6 +172,11 @@ def _window(rows: slice, columns: slice, piece: slice) -> tuple[int, ...]:
     """Some of a window's rows, as GDAL takes them."""
     corner = columns.start, rows.start + piece.start
     return tuple(map(int, (*corner, columns.stop - columns.start, piece.stop - piece.start)))
+
+
+def _read(band: Any, window: tuple[int, ...], dtype: str) -> np.ndarray:
+    stored = _require(band.ReadRaster(*window, buf_type=_TYPES[dtype]))
+    return np.frombuffer(stored, dtype).reshape(window[3], window[2])
 
 
 def _bytes_of(values: np.ndarray) -> bytes | memoryview:
@@ -236,7 +245,7 @@ class _Reader(_File):
             first.GetNoDataValue(),
             (rows, columns),
             Transform(*dataset.GetGeoTransform()),
-            None if system is None else _wkt(system),
+            _wkt(system) if dataset.GetProjectionRef() else None,  # a VRT has an empty one
         )
         scales = [1.0 if (scale := band.GetScale()) is None else scale for band in bands]
         self._scalings = list(zip(scales, [band.GetOffset() or 0.0 for band in bands]))
@@ -247,31 +256,25 @@ class _Reader(_File):
         shape = len(bands), rows.stop - rows.start, columns.stop - columns.start
         values: np.ndarray = np.empty(shape, dtype)
         for some, piece in self._budget.pieces(bands, rows, columns, self._release):
-            part, window = values[some, piece], _window(rows, columns, piece)
-            numbers = [int(band) for band in bands[some]]
-            stored = self._dataset.ReadRaster(
-                *window, buf_type=_TYPES[values.dtype.name], band_list=numbers
-            )
-            part[:] = np.frombuffer(_require(stored), dtype).reshape(part.shape)
-            for plane, mask in zip(part, self._masks(numbers)):
-                if mask is not None:
-                    valid = np.frombuffer(_require(mask.ReadRaster(*window)), np.uint8)
-                    plane[valid.reshape(plane.shape) == 0] = np.nan
+            window = _window(rows, columns, piece)
+            # By band: what a VRT reads as a dataset stays in the cache until it is closed.
+            for band, plane in zip(map(self._part, bands[some]), values[some, piece]):
+                plane[:] = _read(band, window, plane.dtype.name)
+                if self._is_masked(band):
+                    plane[_read(band.GetMaskBand(), window, "uint8") == 0] = np.nan
         if self._is_signed_byte:
             values[values > 127] -= 256
         return values
 
-    def _masks(self, bands: Sequence[int]) -> Iterator[Any]:
-        """None for a band without one, and nothing where NaN marks NoData already."""
-        if self.layout.nodata is None or not np.isnan(self.layout.nodata):
-            for band in map(self._part, bands):
-                yield None if band.GetMaskFlags() == gdal.GMF_ALL_VALID else band.GetMaskBand()
+    def _is_masked(self, band: Any) -> bool:
+        """Where NaN is NoData, no second read is needed."""
+        is_plain = self.layout.nodata is not None and math.isnan(self.layout.nodata)
+        return not is_plain and band.GetMaskFlags() != gdal.GMF_ALL_VALID
 
     def _release(self, bands: Sequence[int]) -> None:
         self._dataset.FlushCache()
-        for mask in self._masks(bands):
-            if mask is not None:
-                mask.FlushCache()
+        for band in filter(self._is_masked, map(self._part, bands)):
+            band.GetMaskBand().FlushCache()
 
     def scaling(self, band: int) -> tuple[float, float]:
         return self._scalings[band - 1]
@@ -286,8 +289,9 @@ class _Reader(_File):
         return _text(self._part(band).GetDescription())
 
     @_checked()
-    def tiff_item(self, band: int, name: str) -> str | None:
-        return self._part(band).GetMetadataItem(name, "TIFF")
+    def tiff_items(self, band: int, names: Sequence[str]) -> list[str | None]:
+        part = self._part(band)
+        return [part.GetMetadataItem(name, "TIFF") for name in names]
 
 
 @contextmanager

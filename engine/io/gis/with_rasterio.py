@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +103,7 @@ class _Reader:
     def __init__(self, dataset: Any) -> None:
         if not dataset.count:
             raise GisError("it has no bands")
-        self._dataset, self._descriptions = dataset, dataset.descriptions
+        self._dataset = dataset
         self._scalings = list(zip(dataset.scales, dataset.offsets))
         self.layout = Layout(
             dataset.count,
@@ -132,8 +133,13 @@ class _Reader:
     def description(self, band: int) -> str:
         return self._descriptions[band - 1] or ""
 
-    def tiff_item(self, band: int, name: str) -> str | None:
-        return self._dataset.get_tag_item(name, "TIFF", band)
+    @cached_property
+    def _descriptions(self) -> Sequence[str | None]:
+        """Only on demand: rasterio fails on those that are not UTF-8."""
+        return self._dataset.descriptions
+
+    def tiff_items(self, band: int, names: Sequence[str]) -> list[str | None]:
+        return [self._dataset.get_tag_item(name, "TIFF", band) for name in names]
 
 
 @contextmanager
