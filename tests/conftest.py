@@ -31,6 +31,17 @@ def pytest_runtest_makereport():
         report.outcome, report.longrepr = "failed", f"Skipped in CI: {report.longrepr}"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """The mark chooses the GIS library, not whether this worker happens to have imported QGIS.
+
+    A fixture would come too late for those of a wider scope.
+    """
+    from geosim.engine.io import gis
+
+    gis.library_name = lambda: "osgeo" if item.get_closest_marker("qgis") else "rasterio"
+
+
 @pytest.fixture
 def task():
     from geosim.engine import Task
