@@ -8,7 +8,7 @@ from typing import Any
 from qgis.core import Qgis, QgsApplication
 from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, pyqtSlot
+from qgis.PyQt.QtCore import QObject, Qt, pyqtSlot
 from qgis.PyQt.QtWidgets import QPushButton
 
 from ..algorithms.support.lazy_engine import notices
@@ -25,6 +25,8 @@ class InstallOffer(QObject):
         notices.packages_lacking.connect(self.offer)
         if not all(map(importlib.util.find_spec, REQUIRED)):
             self.offer()
+            # The first project clears the message bar as it opens.
+            iface.initializationCompleted.connect(self.offer, Qt.ConnectionType.QueuedConnection)
 
     def unload(self) -> None:
         notices.packages_lacking.disconnect(self.offer)

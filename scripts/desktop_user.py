@@ -6,6 +6,7 @@ import os
 import runpy
 import subprocess
 import sys
+import tempfile
 import time
 import traceback
 from collections.abc import Callable
@@ -14,8 +15,9 @@ from typing import Any
 
 import qgis.utils
 from qgis.core import QgsApplication, QgsProject
+from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt.QtCore import QEventLoop, QPoint, QTimer
-from qgis.PyQt.QtWidgets import QAbstractButton, QDialogButtonBox, QScrollArea
+from qgis.PyQt.QtWidgets import QAbstractButton, QDialogButtonBox, QScrollArea, QTextEdit
 from qgis.utils import iface
 
 _errors: list[str] = []
@@ -33,6 +35,9 @@ def start(path: str, *arguments: str) -> None:
             runpy.run_path(path)["main"](*arguments)
         except BaseException:
             _errors.append(traceback.format_exc())
+            picture = os.path.join(tempfile.gettempdir(), "geosim-desktop-failure.png")
+            QgsApplication.primaryScreen().grabWindow(0).save(picture)
+            _errors.append(f"The screen is saved in {picture}.")
         print(*_errors, sep="\n", file=sys.stderr, flush=True)
         sys.stdout.flush()
         os._exit(bool(_errors))  # QGIS would ask whether to save the project
@@ -142,10 +147,23 @@ def field_of(dialog: Any, key: str) -> Any:
     return dialog.mainWidget().wrappers[key].wrappedWidget()
 
 
+def shown_dialog(name: str) -> Any:
+    """That of an algorithm, or None."""
+    windows = QgsApplication.topLevelWidgets()
+    dialogs = [each for each in windows if isinstance(each, QgsProcessingAlgorithmDialogBase)]
+    return next(
+        (each for each in dialogs if each.isVisible() and each.algorithm().name() == name), None
+    )
+
+
+def run_button(dialog: Any) -> Any:
+    return dialog.buttonBox().button(QDialogButtonBox.StandardButton.Ok)
+
+
 def run_and_close(dialog: Any) -> dict[str, Any]:
     outcome: list[bool] = []
     dialog.algorithmFinished.connect(lambda succeeded, _: outcome.append(succeeded))
-    click(dialog.buttonBox().button(QDialogButtonBox.StandardButton.Ok))
+    click(run_button(dialog))
     wait_for(lambda: outcome)
     wait()
     results = dialog.results()
@@ -156,8 +174,6 @@ def run_and_close(dialog: Any) -> dict[str, Any]:
 
 
 def log_of(dialog: Any) -> str:
-    from qgis.PyQt.QtWidgets import QTextEdit
-
     return str(dialog.findChild(QTextEdit, "txtLog").toPlainText())
 
 

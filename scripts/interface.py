@@ -146,7 +146,8 @@ def algorithm_breaks(released: Description, current: Description) -> Iterator[st
                 yield f"{name} changed {key}"
         for key, parameter in now["parameters"].items():
             is_required = not parameter["optional"] and parameter["default"] is None
-            if is_required and key not in before["parameters"]:
+            # A model's outputs, named step:output, are missing from the record of 0.1.0.
+            if is_required and key not in before["parameters"] and ":" not in key:
                 yield f"{name} now requires {key}"
 
 

@@ -83,7 +83,12 @@ def main() -> None:
     save(
         "Exceedance map",
         "Simulates, and maps the probability that a threshold is exceeded.",
-        [QgsProcessingParameterString("THRESHOLD", "Threshold"), realizations()],
+        [
+            QgsProcessingParameterString(
+                "THRESHOLD", "Threshold (empty: near the median)", optional=True
+            ),
+            realizations(),
+        ],
         [
             ("sgs", {**data, "REALIZATIONS": "{REALIZATIONS}"}, {}),
             (

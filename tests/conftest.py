@@ -57,3 +57,35 @@ def core():
 
     start_qgis()
     return core
+
+
+@pytest.fixture
+def run(core, tmp_path):
+    """Runs an algorithm. File names are put in the test's folder, and the log in `run.log`."""
+    import processing
+
+    def run(algorithm, **parameters):
+        for key, value in parameters.items():
+            if (
+                (key.startswith("OUTPUT") or key == "REPORT")
+                and isinstance(value, str)
+                and "." in value
+            ):
+                parameters[key] = str(tmp_path / value)
+        feedback = core.QgsProcessingFeedback()
+        results = processing.run(f"geosim:{algorithm}", parameters, feedback=feedback)
+        run.log = feedback.textLog()
+        return results
+
+    return run
+
+
+@pytest.fixture
+def project(core):
+    """The open project, empty before and after, with a stand-in for the main window."""
+    from qgis_app import use_main_window
+
+    use_main_window()
+    core.QgsProject.instance().clear()
+    yield core.QgsProject.instance()
+    core.QgsProject.instance().clear()

@@ -1,4 +1,4 @@
-"""Running the real qgis_process."""
+"""What the tests inside QGIS share, and running the real qgis_process."""
 
 import json
 import os
@@ -7,6 +7,21 @@ import subprocess
 import sysconfig
 
 import pytest
+from support import ROOT
+
+SAMPLES, PARCELS = str(ROOT / "examples/samples.csv"), str(ROOT / "examples/parcels.geojson")
+QUICK = {"VARIOGRAM": "1 spherical(500)", "PIXEL_SIZE": 50}
+
+
+def memory_layer(core, kind, rows):
+    layer = core.QgsVectorLayer(f"{kind}?crs=EPSG:32631&field=v:string", "points", "memory")
+    for wkt, value in rows:
+        feature = core.QgsFeature(layer.fields())
+        feature.setGeometry(core.QgsGeometry.fromWkt(wkt))
+        feature.setAttributes([value])
+        layer.dataProvider().addFeature(feature)
+    core.QgsProject.instance().addMapLayer(layer)
+    return layer
 
 
 class QgisProcess:
@@ -29,12 +44,18 @@ class QgisProcess:
             "QGIS_PLUGINPATH": str(plugins),
             "PYTHONPATH": sysconfig.get_path("purelib"),
         }
+        self.home = home
         self.call("plugins", "enable", "geosim")
 
     def call(self, *arguments, **environment):
         command = [self.program, *map(str, arguments)]
         return subprocess.run(
-            command, env=self.environment | environment, capture_output=True, text=True, check=False
+            command,
+            cwd=self.home,
+            env=self.environment | environment,
+            capture_output=True,
+            text=True,
+            check=False,
         )
 
     def attempt(self, algorithm, parameters, **environment):

@@ -177,6 +177,5 @@ def test_the_engine_names_the_width_of_its_integers():
     assert not [
         f"{path.name}:{line}"
         for path in (ROOT / "engine").rglob("*.py")
-        if path.name != "rasters.py"  # its one cast is of positions in an array in memory
         for line in default_integer_types(path.read_text(encoding="utf-8"))
     ]

@@ -1,5 +1,6 @@
 """The ZIP, the wheel and an install from git, from the last commit and outside the checkout."""
 
+import re
 import subprocess
 import sys
 import zipfile
@@ -30,6 +31,15 @@ def test_the_zip_is_clean_and_runs_in_a_fresh_profile(tmp_path):
         names = archive.namelist()
         assert sum(each.file_size for each in archive.infolist()) < 25e6
     assert {"geosim/LICENSE", "geosim/metadata.txt"} <= set(names)
+    manual = (plugins / "geosim/docs/parameters.html").read_text(encoding="utf-8")
+    assert 'id="sgs"' in manual
+    assert "<table>" in manual
+    for page in plugins.glob("geosim/docs/*.html"):
+        for file, anchor in re.findall(
+            r'(?:href|src)="([\w./]+)#?([^":]*)"', page.read_text("utf-8")
+        ):
+            linked = (page.parent / file).read_bytes()
+            assert not anchor or f'id="{anchor}"'.encode() in linked, (page.name, anchor)
     assert not [name for name in names if "/tests/" in name or "/." in name]
     call(sys.executable, "-m", "bandit", "-q", "-r", plugins)
     qgis, parameters = (

@@ -6,11 +6,10 @@ import time
 import geopandas
 import numpy as np
 import pytest
-import rasterio
+from qgis_support import PARCELS, QUICK, SAMPLES
 from support import (
     MEUSE_GRID,
     MODEL_A,
-    ROOT,
     at,
     gamma_at,
     read,
@@ -19,33 +18,8 @@ from support import (
 )
 
 from geosim import engine
-from geosim.engine import Points, Task, predict
 
 pytestmark = pytest.mark.qgis
-
-SAMPLES, PARCELS = str(ROOT / "examples/samples.csv"), str(ROOT / "examples/parcels.geojson")
-QUICK = {"VARIOGRAM": "1 spherical(500)", "PIXEL_SIZE": 50}
-
-
-@pytest.fixture
-def run(core, tmp_path):
-    """Runs an algorithm. File names are put in the test's folder, and the log in `run.log`."""
-    import processing
-
-    def run(algorithm, **parameters):
-        for key, value in parameters.items():
-            if (
-                (key.startswith("OUTPUT") or key == "REPORT")
-                and isinstance(value, str)
-                and "." in value
-            ):
-                parameters[key] = str(tmp_path / value)
-        feedback = core.QgsProcessingFeedback()
-        results = processing.run(f"geosim:{algorithm}", parameters, feedback=feedback)
-        run.log = feedback.textLog()
-        return results
-
-    return run
 
 
 def algorithms(core):
@@ -180,94 +154,6 @@ def test_kriging_passes_on_all_its_settings(run):
     )
 
 
-def test_predictions_keep_the_targets_features_and_fields(core, run):
-    rows = [
-        ("Point(500900 5700900)", "410"),
-        ("", "1"),
-        ("Point(500300 5700500)", "n/a"),
-        ("Point(501500 5700400)", "95,5"),
-    ]
-    targets = memory_layer(core, "Point", rows)
-    settings = {"INPUT": SAMPLES, "FIELD": "zinc", "VARIOGRAM": "1 spherical(500)"}
-    results = run("predict", **settings, TARGETS=targets, TARGET_FIELD="v", OUTPUT="p.gpkg")
-    frame = geopandas.read_file(results["OUTPUT"])
-    places = [[500900, 5700900], [np.nan, np.nan], [500300, 5700500], [501500, 5700400]]
-    expected = predict(
-        Points(SAMPLES, "zinc"), places, variogram=settings["VARIOGRAM"], task=Task(on_warning=len)
-    )
-    assert (list(frame.v), frame.crs.to_epsg()) == ([value for _, value in rows], 32631)
-    np.testing.assert_allclose([frame.predicted, frame.stddev], [*expected.columns.values()])
-    assert results["MAE"] == pytest.approx(np.abs(expected.predicted[[0, 3]] - [410, 95.5]).mean())
-
-    results = run("predict", **settings, TARGETS=PARCELS, OUTPUT="TEMPORARY_OUTPUT")
-    expected = predict(Points(SAMPLES, "zinc"), PARCELS, variogram=settings["VARIOGRAM"]).to_frame()
-    found = {feature["name"]: feature["predicted"] for feature in results["OUTPUT"].getFeatures()}
-    assert found == pytest.approx(dict(zip(expected.name, expected.predicted)))
-    assert "RMSE" not in results
-    with pytest.raises(core.QgsProcessingException, match="TARGETS holds lines"):
-        lines = memory_layer(core, "LineString", [("LineString(0 0, 1 1)", "a")])
-        run("predict", **settings, TARGETS=lines, OUTPUT="l.gpkg")
-
-
-def test_results_stay_with_their_features_where_the_source_has_no_order(core, run):
-    rows = [(f"Point(50{500 + 90 * n:04} 5700700)", str(n)) for n in range(12)]
-    layer = memory_layer(core, "Point", rows)
-    query = f"?query=select v, geometry from {layer.id()} order by random()"
-    settings = {"INPUT": SAMPLES, "FIELD": "zinc", "VARIOGRAM": "1 spherical(500)"}
-    found = []
-    for targets in (layer, core.QgsVectorLayer(query, "shuffled", "virtual")):
-        output = run("predict", **settings, TARGETS=targets, OUTPUT="TEMPORARY_OUTPUT")["OUTPUT"]
-        found.append({feature["v"]: feature["predicted"] for feature in output.getFeatures()})
-    assert len(found[0]) == 12
-    assert found[1] == pytest.approx(found[0])
-
-
-def test_a_geopackage_takes_a_new_layer_but_keeps_the_input(core, run):
-    path = run("importpoints", INPUT=SAMPLES, CRS="EPSG:32631", OUTPUT="samples.gpkg")["OUTPUT"]
-    import processing
-
-    def predict_into(table):
-        settings = {"INPUT": path, "FIELD": "zinc", "TARGETS": PARCELS, "VARIOGRAM": "7e4 sph(400)"}
-        output = f"ogr:dbname='{path}' table=\"{table}\" (geom)"
-        processing.run("geosim:predict", settings | {"OUTPUT": output})
-
-    with pytest.raises(core.QgsProcessingException, match="also an input"):
-        predict_into("Samples")
-    predict_into("means")
-    assert len(geopandas.read_file(path, layer="samples")) == 220
-    assert geopandas.read_file(path, layer="means").stddev.gt(0).all()
-
-
-def test_repeated_or_unsorted_ids_keep_their_order_in_a_geopackage(core, run):
-    layer = core.QgsVectorLayer("Point?crs=EPSG:32631&field=fid:integer", "ids", "memory")
-    for number in (7, 2, 7):
-        feature = core.QgsFeature(layer.fields())
-        feature.setGeometry(core.QgsGeometry.fromWkt(f"Point(500{number}00 5700700)"))
-        feature.setAttributes([number])
-        layer.dataProvider().addFeature(feature)
-    settings = {"INPUT": SAMPLES, "FIELD": "zinc", "VARIOGRAM": "7e4 sph(400)", "OUTPUT": "o.gpkg"}
-    assert list(geopandas.read_file(run("predict", TARGETS=layer, **settings)["OUTPUT"]).fid) == [
-        7,
-        2,
-        7,
-    ]
-
-
-def test_an_elevation_field_is_found_in_any_case_of_letters(run):
-    layer = run("importpoints", INPUT=str(shared("reference/aniso3d_data.csv")), OUTPUT="p.gpkg")
-    settings = {
-        "FIELD": "value",
-        "Z_FIELD": "Z",
-        "VARIOGRAM": "1 spherical(50)",
-        "OUTPUT": "o.gpkg",
-    }
-    points = layer["OUTPUT"]
-    assert (
-        run("predict", INPUT=points, TARGETS=points, TARGET_FIELD="value", **settings)["RMSE"]
-        < 1e-9
-    )
-
-
 def test_dialogs_have_the_defaults_of_the_engine(core):
     """For each argument of a call that has a key's name."""
     calls = {
@@ -341,103 +227,6 @@ def test_saved_kernels_and_a_training_image(run):
     assert set(np.unique(values)) == {0, 1}
 
 
-def test_the_installation_check_compiles(run):
-    results = run("checkinstall")
-    assert results["OK"] is True
-    assert f"numpy {np.__version__}" in results["VERSIONS"]
-
-
-@pytest.mark.parametrize(
-    ("platform", "word"),
-    [("win32", "OSGeo4W Shell"), ("darwin", "Terminal"), ("linux", "/usr/bin/python3")],
-)
-def test_install_steps_pin_numpy_on_every_platform(core, platform, word):
-    from geosim.algorithms.support.installation import install_steps
-
-    steps = install_steps(["numba"], platform)
-    assert word in steps
-    assert f'numba "numpy=={np.__version__}"' in steps
-
-
-def memory_layer(core, kind, rows):
-    layer = core.QgsVectorLayer(f"{kind}?crs=EPSG:32631&field=v:string", "points", "memory")
-    for wkt, value in rows:
-        feature = core.QgsFeature(layer.fields())
-        feature.setGeometry(core.QgsGeometry.fromWkt(wkt))
-        feature.setAttributes([value])
-        layer.dataProvider().addFeature(feature)
-    core.QgsProject.instance().addMapLayer(layer)
-    return layer
-
-
-def test_multipoints_nulls_selections_and_filters(core, run):
-    rows = [
-        ("MultiPointZM((1 1 5 0),(9 9 7 0))", "1,5"),
-        ("MultiPointZM((5 1 5 0))", "2"),
-        ("MultiPointZM((3 3 5 0))", None),
-        ("", "4"),
-        ("MultiPointZM((7 7 5 0))", "9"),
-    ]
-    layer = memory_layer(core, "MultiPointZM", rows)
-    settings = {
-        "FIELD": "v",
-        "VARIOGRAM": "1 spherical(3)",
-        "EXTENT": "0,10,0,10",
-        "PIXEL_SIZE": 2,
-        "Z_SIZE": 2,
-        "Z_MIN": 4,
-        "Z_MAX": 8,
-        "OUTPUT": "k.tif",
-    }
-    values = read(run("kriging", INPUT=layer, **settings)["OUTPUT"])
-    np.testing.assert_allclose(values[[0, 1, 0, 0], [4, 0, 4, 1], [0, 4, 2, 3]], [1.5, 1.5, 2, 9])
-    assert "Skipped 1 points with an empty geometry" in run.log
-    assert "Skipped 1 points without a value" in run.log
-    layer.selectByIds([1, 2])
-    assert (
-        read(
-            run(
-                "kriging",
-                INPUT=core.QgsProcessingFeatureSourceDefinition(layer.id(), True),
-                **settings,
-            )["OUTPUT"]
-        ).max()
-        == 2
-    )
-    layer.setSubsetString("v <> '2'")
-    run("kriging", INPUT=layer, **settings)
-    assert "Using 3 points" in run.log
-
-
-def test_curved_and_invalid_masks_and_an_extent_in_another_crs(core, run):
-    rows = [
-        ("CurvePolygon(CircularString(0 0, 100 0, 0 0))", "a"),
-        ("CurvePolygon((200 0, 300 51, 300 0, 200 51, 200 0))", "b"),
-    ]
-    values = read(
-        run(
-            "sgs",
-            MASK=memory_layer(core, "CurvePolygon", rows),
-            VARIOGRAM="1 spherical(9)",
-            PIXEL_SIZE=1,
-            REALIZATIONS=1,
-            OUTPUT="a.tif",
-        )["OUTPUT"]
-    )
-    assert np.isfinite(values).sum() == pytest.approx(np.pi * 2500 + 2550, rel=0.01)
-    results = run(
-        "sgs",
-        INPUT=SAMPLES,
-        FIELD="zinc",
-        TARGET_CRS="EPSG:32631",
-        EXTENT="3.005,3.02,51.455,51.46 [EPSG:4326]",
-        OUTPUT="b.tif",
-        **QUICK,
-    )
-    with rasterio.open(results["OUTPUT"]) as dataset:
-        assert dataset.bounds.left == pytest.approx(500_347, abs=2)
-
-
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -476,58 +265,6 @@ def test_no_means_no_and_unknown_keys_are_named(run):
     assert "0 of 220 samples" in run.log
     assert "Declustering" not in run.log
     assert "REALISATIONS is no parameter" in run.log
-
-
-def test_a_geopackage_without_a_crs_is_a_plane(run):
-    points = run("importpoints", INPUT=SAMPLES, OUTPUT="p.gpkg")["OUTPUT"]
-    with rasterio.open(
-        run("sgs", INPUT=points, FIELD="zinc", OUTPUT="a.tif", **QUICK)["OUTPUT"]
-    ) as dataset:
-        assert dataset.crs is None
-
-
-def test_layer_outputs_can_be_temporary_and_never_replace_an_input(core, run):
-    points = run("importpoints", INPUT=SAMPLES, CRS="EPSG:32631", OUTPUT="p.gpkg")["OUTPUT"]
-    residuals = run(
-        "crossvalidate",
-        INPUT=points,
-        FIELD="zinc",
-        VARIOGRAM="1 spherical(500)",
-        OUTPUT="TEMPORARY_OUTPUT",
-    )["OUTPUT"]
-    assert (residuals.featureCount(), residuals.crs().authid()) == (220, "EPSG:32631")
-    with pytest.raises(core.QgsProcessingException, match="also an input"):
-        run("crossvalidate", INPUT=points, FIELD="zinc", OUTPUT=points)
-    with pytest.raises(core.QgsProcessingException, match="also an input"):
-        core.QgsApplication.processingRegistry().algorithmById("geosim:crossvalidate").run(
-            {"INPUT": points, "FIELD": "zinc", "OUTPUT": points[:-5]},
-            core.QgsProcessingContext(),
-            core.QgsProcessingFeedback(),
-            catchExceptions=False,
-        )
-    with pytest.raises(core.QgsProcessingException, match="THRESHOLDS is unclear"):
-        run("sis", INPUT=points, FIELD="zinc", THRESHOLDS="1,000", OUTPUT="a.tif")
-    assert list(geopandas.read_file(points).soil.sort_values().unique()) == ["clay", "loam", "sand"]
-
-
-@pytest.mark.parametrize(
-    ("algorithm", "field", "renderer"),
-    [("sgs", "zinc", "singlebandpseudocolor"), ("sis", "soil", "paletted")],
-)
-def test_three_bands_load_styled_as_one(core, algorithm, field, renderer, tmp_path):
-    import processing
-
-    path = str(tmp_path / "a.tif")
-    processing.runAndLoadResults(
-        f"geosim:{algorithm}",
-        {"INPUT": SAMPLES, "FIELD": field, "REALIZATIONS": 3, "OUTPUT": path, **QUICK},
-    )
-    (loaded,) = [
-        layer for layer in core.QgsProject.instance().mapLayers().values() if layer.source() == path
-    ]
-    for layer in (loaded, core.QgsRasterLayer(path)):
-        assert layer.renderer().type() == renderer
-        assert len(layer.renderer().legendSymbologyItems()) >= 3
 
 
 def test_background_tasks_run_together_and_one_can_be_canceled(core, tmp_path):

@@ -139,26 +139,6 @@ def test_bad_input_fails_with_a_message(qgis, layer, tmp_path):
     assert "Traceback" not in result.stderr + result.stdout
 
 
-@pytest.mark.parametrize(
-    ("package", "failure", "word"),
-    [
-        ("numba", "SystemError('bad')", "broken"),
-        ("rasterio", "ModuleNotFoundError(name='rasterio')", "missing"),
-    ],
-)
-def test_a_failing_package_gives_the_steps_to_install_it(qgis, package, failure, word, tmp_path):
-    (tmp_path / f"{package}.py").write_text(f"raise {failure}")
-    path = f"{tmp_path}:{qgis.environment['PYTHONPATH']}"
-    result = qgis.attempt(
-        "sgs", {"VARIOGRAM": "1 nugget", "OUTPUT": tmp_path / "a.tif"}, PYTHONPATH=path
-    )
-    assert result.returncode == 1
-    assert f"{package} is {word}" in result.stderr + result.stdout
-    results = json.loads(qgis.attempt("checkinstall", {}, PYTHONPATH=path).stdout)["results"]
-    assert results["OK"] is False
-    assert f'{package} "numpy=={np.__version__}"' in results["STEPS"]
-
-
 def test_an_untidy_survey_in_mercator(qgis, tmp_path):
     table = meuse()
     cells = [

@@ -12,7 +12,11 @@ from geosim import engine
 
 # Each may import those before it. analysis, io and report stand above simulation.
 LAYERS = ["core", "models", "kriging", "fitting", "simulation", "analysis", "io", "report", "jobs"]
-QGIS_SIDE = [ROOT / "__init__.py", ROOT / "plugin.py", *sorted((ROOT / "algorithms").rglob("*.py"))]
+QGIS_FOLDERS = ("installation", "algorithms", "desktop")
+QGIS_SIDE = [
+    *ROOT.glob("*.py"),
+    *(path for top in QGIS_FOLDERS for path in (ROOT / top).rglob("*.py")),
+]
 
 
 def imports(path):
@@ -30,7 +34,7 @@ def imports(path):
 def test_imports_in_the_engine_run_one_way(layer):
     used = {name for path in (ROOT / "engine" / layer).rglob("*.py") for name in imports(path)}
     assert used
-    assert not [name for name in used if name.startswith(("qgis", "algorithms", "PyQt"))]
+    assert not [name for name in used if name.startswith(("qgis", *QGIS_FOLDERS, "PyQt"))]
     assert {name.split(".")[1] for name in used if name.startswith("engine.")} <= set(
         LAYERS[: LAYERS.index(layer) + 1]
     )
@@ -61,6 +65,13 @@ def test_only_the_pipeline_takes_the_steps_to_a_model(step):
     assert files_that_call(step) == {"fitting/pipeline.py"}
 
 
+@pytest.mark.parametrize("place", range(len(QGIS_FOLDERS)))
+def test_imports_on_the_side_of_qgis_run_one_way(place):
+    used = {name for path in (ROOT / QGIS_FOLDERS[place]).rglob("*.py") for name in imports(path)}
+    assert used
+    assert not [name for name in used if name.startswith(("plugin", *QGIS_FOLDERS[place + 1 :]))]
+
+
 def test_the_simulation_job_knows_no_method_by_name():
     used = {name for name in imports(ROOT / "engine/jobs/simulate.py") if ".methods" in name}
     assert used == {"engine.simulation.methods.DEFAULT_METHOD"}
@@ -79,7 +90,7 @@ def test_the_wheel_lists_every_package():
     listed = re.findall(r'(?m)^    "geosim([\w.]*)",', (ROOT / "pyproject.toml").read_text())
     files = [
         path
-        for top in ("algorithms", "engine", "parameters")
+        for top in (*QGIS_FOLDERS, "engine", "parameters")
         for path in (ROOT / top).rglob("__init__.py")
     ]
     assert set(listed) == {

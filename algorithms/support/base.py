@@ -15,6 +15,7 @@ from .definitions import Output, define_output, define_parameter, tr
 from .lazy_engine import engine, unusable
 from .likely_inputs import likely_layer
 from .loaded_layers import loaded_files
+from .main_thread import keep_thread_state
 from .raw_values import problem_with
 from .run import Run
 
@@ -107,6 +108,7 @@ class Algorithm(QgsProcessingAlgorithm):
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
+        keep_thread_state()
         run = Run(self, parameters, context, feedback)
         try:
             results = self.compute(run)

@@ -6,7 +6,7 @@ import math
 from typing import Any, NamedTuple
 
 from qgis.core import (
-    NULL,
+    Qgis,
     QgsProcessing,
     QgsProcessingOutputBoolean,
     QgsProcessingOutputMultipleLayers,
@@ -47,23 +47,6 @@ _OUTPUT_TYPES = {
 }
 
 
-def _taking_default(kind: Any) -> Any:
-    """QGIS 3.22 calls a model invalid that leaves a parameter to its default. Every stored model
-    does so with the parameters that came after it."""
-
-    class TakingDefault(kind):
-        def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
-            is_unset = value is None or value == NULL
-            return is_unset or super().checkValueIsAcceptable(value, context)
-
-    return TakingDefault
-
-
-_Enum = _taking_default(QgsProcessingParameterEnum)
-_Boolean = _taking_default(QgsProcessingParameterBoolean)
-_Number = _taking_default(QgsProcessingParameterNumber)
-
-
 class Output(NamedTuple):
     """A result that is no file. Its `kind` is float, str, bool, or list for layers."""
 
@@ -86,6 +69,10 @@ def define_parameter(parameter: p.Parameter[Any]) -> Any:
     if not parameter.basic:
         definition.setDescription(f"{tr(p.topic_of(parameter))}: {definition.description()}")
         definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagAdvanced)
+    if parameter.default is not None and Qgis.QGIS_VERSION_INT < 34000:
+        # Or its modeler refuses a model that leaves this to its default, as stored models do with
+        # every parameter that came after them.
+        definition.setFlags(definition.flags() | QgsProcessingParameterDefinition.Flag.FlagOptional)
     return definition
 
 
@@ -97,9 +84,11 @@ def _of_its_kind(parameter: p.Parameter[Any]) -> Any:
         return _destination(parameter)
     if isinstance(parameter, p.Choice):
         options = list(parameter.options)
-        return _Enum(*named, options, defaultValue=str(parameter.default), usesStaticStrings=True)
+        return QgsProcessingParameterEnum(
+            *named, options, defaultValue=str(parameter.default), usesStaticStrings=True
+        )
     if isinstance(parameter, p.Flag):
-        return _Boolean(*named, parameter.default)
+        return QgsProcessingParameterBoolean(*named, parameter.default)
     if isinstance(parameter, p.Numbers):
         shown = ", ".join(map(str, parameter.default)) or None
         return QgsProcessingParameterString(*named, shown, optional=True)
@@ -133,7 +122,7 @@ def _of_its_kind(parameter: p.Parameter[Any]) -> Any:
 
 def _number(parameter: p.Numeric[Any]) -> Any:
     is_whole, types = isinstance(parameter, p.Whole), QgsProcessingParameterNumber.Type
-    definition = _Number(
+    definition = QgsProcessingParameterNumber(
         parameter.key,
         tr(parameter.label),
         types.Integer if is_whole else types.Double,

@@ -78,14 +78,17 @@ class _Closed:
         if layer is None:
             return
         is_replaced = self._version_of_file() != self._version
-        _set_source(layer, self._source)
-        self._style.writeToLayer(layer)
-        if is_replaced and isinstance(layer, QgsRasterLayer):
+        is_new_map = is_replaced and isinstance(layer, QgsRasterLayer)
+        _set_source(layer, self._source, with_its_style=is_new_map)
+        if is_new_map:
             follow_file(layer)
+        else:
+            self._style.writeToLayer(layer)
+        if is_replaced:
+            layer.setCrs(layer.dataProvider().crs())
         layer.triggerRepaint()
 
 
-def _set_source(layer: Any, source: str) -> None:
-    layer.setDataSource(
-        source, layer.name(), layer.providerType(), QgsDataProvider.ProviderOptions()
-    )
+def _set_source(layer: Any, source: str, with_its_style: bool = False) -> None:
+    options = QgsDataProvider.ProviderOptions()
+    layer.setDataSource(source, layer.name(), layer.providerType(), options, with_its_style)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 from collections.abc import Callable
 from concurrent.futures import Future
 from concurrent.futures import TimeoutError as NoAnswer
@@ -36,6 +37,15 @@ _caller = _Caller()  # plugins are imported on the main thread
 
 def is_main_thread() -> bool:
     return bool(QThread.currentThread() == QCoreApplication.instance().thread())
+
+
+def keep_thread_state() -> None:
+    """QGIS reuses its worker threads, but Python forgets each between two runs.
+
+    The extensions of scipy and matplotlib remember the thread that first imported one, and the
+    next run there aborts QGIS. One more hold on its state keeps Python from deleting it.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()
 
 
 def on_main_thread(function: Callable[[], Result]) -> Result:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ClassVar
 
 from qgis.core import QgsProcessingLayerPostProcessorInterface, QgsProject
+from qgis.PyQt.QtCore import QTimer
 
 from .lazy_engine import engine
 
@@ -23,18 +25,13 @@ def present(
     is_named = details.name not in (label, "")
     if not is_named:
         details.name, details.forceName = name, True
-    can_sort = hasattr(details, "layerSortKey")  # from QGIS 3.32
-    if can_sort:
-        details.layerSortKey = int(is_main)
 
     def finish(layer: Any) -> None:
         style(layer)
         if not is_named:
             _give_name(layer, name)
-        if node := QgsProject.instance().layerTreeRoot().findLayer(layer):
-            node.setExpanded(True)  # QGIS folds the legend of a raster of several bands
-            if not (is_main or can_sort):  # it might cover the main one
-                node.setItemVisibilityChecked(False)
+        # QGIS is about to fold the legend of a raster of several bands.
+        QTimer.singleShot(0, functools.partial(_arrange, layer.id(), is_main))
 
     details.setPostProcessor(_PostProcessor(finish))
 
@@ -50,6 +47,13 @@ class _PostProcessor(QgsProcessingLayerPostProcessorInterface):
     def postProcessLayer(self, layer: Any, context: Any, feedback: Any) -> None:
         self._finish(layer)
         layer.triggerRepaint()
+
+
+def _arrange(identifier: str, is_shown: bool) -> None:
+    """Layers load in any order, so a further one is hidden: it might cover the main one."""
+    if node := QgsProject.instance().layerTreeRoot().findLayer(identifier):
+        node.setExpanded(is_shown)
+        node.setItemVisibilityChecked(is_shown)
 
 
 def _give_name(layer: Any, name: str) -> None:
@@ -68,8 +72,7 @@ def load_style(layer: Any) -> None:
 
 
 def follow_file(layer: Any) -> None:
-    """Give a raster layer the style, CRS and name of the result that has replaced its file."""
+    """Give a raster layer the style and name of the result that has replaced its file."""
     load_style(layer)
-    layer.setCrs(layer.dataProvider().crs())
     if layer.customProperty(_GIVEN_NAME) == layer.name():
         _give_name(layer, engine.read_raster(layer.source()).title)

@@ -136,7 +136,7 @@ class RasterValues:
                     f"The raster {path} does not overlap the points. Check its extent and CRS."
                 )
             require_memory(
-                20.0 * np.prod(last - self._first),
+                20.0 * np.prod(last - self._first, dtype=float),
                 f"The raster {path}",
                 "Resample it to larger cells.",
             )
@@ -157,5 +157,5 @@ class RasterValues:
         cells = np.floor(np.column_stack(self._positions(points)[::-1]) + 1e-9) - self._first
         inside = np.all((cells >= 0) & (cells < self._values.shape), axis=1)
         values = np.full(len(points), np.nan)
-        values[inside] = self._values[tuple(cells[inside].astype(int).T)]
+        values[inside] = self._values[tuple(cells[inside].astype(np.int64).T)]
         return np.where(np.isinf(values), np.nan, values)
