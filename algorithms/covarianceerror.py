@@ -43,6 +43,7 @@ class CovarianceError(Algorithm):
         Output("SFN_UNCERTAINTY", "Its standard error; 0 if exact"),
         Output("LARGEST_ERROR", "Largest error of a covariance"),
     )
+    preselects_layers = False  # it usually runs without points
 
     def compute(self, run: Run) -> dict[str, Any]:
         method = engine.Gsgs(

@@ -40,6 +40,7 @@ class NeighborhoodSize(Algorithm):
         Output("LOSS", "Worst relative loss (%)"),
         Output("UPPER_BOUND", "Upper bound of the relative loss (%)"),
     )
+    preselects_layers = False  # it usually runs without points
 
     def compute(self, run: Run) -> dict[str, Any]:
         advice = engine.neighborhood_size(

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sysconfig
+import time
 
 import pytest
 from support import ROOT
@@ -22,6 +23,14 @@ def memory_layer(core, kind, rows):
         layer.dataProvider().addFeature(feature)
     core.QgsProject.instance().addMapLayer(layer)
     return layer
+
+
+def wait_for(core, condition):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert time.monotonic() < deadline
+        core.QgsApplication.processEvents()
+        time.sleep(0.005)
 
 
 class QgisProcess:

@@ -2,12 +2,11 @@
 
 import json
 import shlex
-import time
 
 import numpy as np
 import pytest
 import rasterio
-from qgis_support import PARCELS, QUICK, SAMPLES, memory_layer
+from qgis_support import PARCELS, QUICK, SAMPLES, memory_layer, wait_for
 from support import read
 
 from geosim.engine import read_raster
@@ -159,10 +158,7 @@ def test_a_loaded_raster_shows_the_run_that_replaced_it(
         task = core.QgsProcessingAlgRunnerTask(algorithm, settings, context, feedback)
         task.executed.connect(lambda success, _: done.append(success))
         core.QgsApplication.taskManager().addTask(task)
-        deadline = time.monotonic() + 200
-        while not done and time.monotonic() < deadline:
-            core.QgsApplication.processEvents()
-            time.sleep(0.005)
+        wait_for(core, lambda: done)
         assert done == [True]
     else:
         load("kriging", **settings)
@@ -211,8 +207,9 @@ def test_a_batch_loads_its_rows_without_complaint(core, project, tmp_path):
         cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["OUTPUT"])
         cell.setValue(str(tmp_path / f"{name}.tif"))
     dialog.runAlgorithm()
+    wait_for(core, lambda: "Batch execution" in dialog.findChild(QTextEdit, "txtLog").toPlainText())
     log = dialog.findChild(QTextEdit, "txtLog").toPlainText()
-    assert log.count("correctly executed") == 2
+    assert log.count("correctly executed") == 2, log
     assert "not correctly generated" not in log
     names = {layer.name() for layer in project.mapLayers().values()}
     assert names == {"points", "v: prediction", "v: prediction (long)"}

@@ -56,6 +56,11 @@ def read_points(run: Run, categorical: bool | None = None) -> engine.Points:
 
 def read_optional_points(run: Run, categorical: bool | None = None) -> engine.Points | None:
     if run[p.POINTS] is not None:
+        if run[p.FIELD] is None:
+            raise QgsProcessingException(
+                "Choose the field that holds the values (FIELD), or clear the points to work "
+                "without data."
+            )
         return read_points(run, categorical)
     if run[p.FIELD] is not None:
         raise QgsProcessingException(

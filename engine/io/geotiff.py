@@ -25,6 +25,7 @@ from .staging import Staging, style_failure, write_failure
 from .styles import style_of
 
 MOST_BANDS = 65_535
+SAMPLED = 8  # realizations, from whose values all get their colors
 _VALUES_AT_ONCE = 1 << 21
 _FIXED_OPTIONS = {"interleave": "BAND", "photometric": "MINISBLACK", "bigtiff": "IF_SAFER"}
 # Arguments of `rasterio.open`, which takes the creation options as further keywords.
@@ -137,9 +138,14 @@ def _tile(length: int) -> int:
 class GeoTiff:
     """An open output. Values are floats with NaN for NoData, whatever the file's own type."""
 
-    def __init__(self, writer: Writer, layout: Layout, grid: Grid, task: Task) -> None:
+    def __init__(
+        self, writer: Writer, layout: Layout, grid: Grid, sampled: int, task: Task
+    ) -> None:
+        self._sampled = sampled
         self._writer, self._layout, self._grid, self._task = writer, layout, grid, task
-        self.shown: list[np.ndarray] = []  # some values of the first layer, to scale the colors
+        self.shown: list[
+            np.ndarray
+        ] = []  # some values of the `sampled` layers, to scale the colors
 
     def write(
         self, layer: int, values: np.ndarray, level: int = 0, row: int = 0, column: int = 0
@@ -147,8 +153,9 @@ class GeoTiff:
         """Write planes, whose last axes are rows and columns, to consecutive bands from a place."""
         planes = values.reshape(-1, *values.shape[-2:])
         first = layer * self._grid.levels + level + 1
-        if layer == 0:
-            self.shown.append(planes[: self._grid.levels].flat[:: self._grid.size // 100_000 + 1])
+        if layer < self._sampled:
+            shown = planes[: (self._sampled - layer) * self._grid.levels]
+            self.shown.append(shown.flat[:: self._grid.size // 50_000 + 1])
         height, width = planes.shape[1:]
         values_in_file = self._grid.rows * self._grid.columns * self._layout.bands
         # Few calls, since each takes time for every band of the file; but quick ones, to cancel.
@@ -192,7 +199,9 @@ def open_geotiff(
             )
             _describe_file(writer, layout, grid, content)
             _describe_bands(writer, grid, content, task)
-        output = GeoTiff(writer, layout, grid, task)
+        output = GeoTiff(
+            writer, layout, grid, SAMPLED if content.kind == "realizations" else 1, task
+        )
         yield output  # an error in reading another raster meanwhile is no failure to write
         with _failing_clearly():
             file.close()

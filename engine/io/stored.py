@@ -14,7 +14,7 @@ import numpy as np
 from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
-from .geotiff import classes_named_in
+from .geotiff import SAMPLED, classes_named_in
 from .legends import class_color
 from .rasters import FORMAT_VERSION, Raster
 from .styles import style_of
@@ -62,13 +62,14 @@ class StoredRaster:
         return divmod(band - 1, self.grid.levels)
 
     def style(self, band: int) -> str:
-        """A QGIS style that shows this band, in colors that suit all levels of its layer."""
+        """A QGIS style that shows this band, in colors that suit all levels and realizations."""
         layer, _ = self.place_of(band)
-        return style_of(self.layers[layer], self.classes, self._sample([layer]), band)
+        sampled = range(len(self.layers))[:SAMPLED] if self.kind == "realizations" else [layer]
+        return style_of(self.layers[layer], self.classes, self._sample(sampled), band)
 
     def round_median(self) -> float:
         """Near the median of the values, with no more digits than their spread calls for."""
-        values = self._sample(range(min(len(self.layers), 10)))
+        values = self._sample(range(len(self.layers))[:SAMPLED])
         if not np.isfinite(values).any():
             raise GeoSimError(f"The raster {self.path} holds no values. Simulate again.")
         low, median, high = np.nanpercentile(values, [10, 50, 90])
