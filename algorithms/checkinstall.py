@@ -53,6 +53,7 @@ class CheckInstall(Algorithm):
         is_ready = not any(package.name in REQUIRED for package in lacking)
         if is_ready:
             if run[p.COMPILE]:
+                run.feedback.pushInfo("All packages are in place, and stay if you cancel now.")
                 engine.precompile(run.task)
             run.feedback.pushInfo("GeoSim is ready.")
             if steps:

@@ -9,6 +9,7 @@ import shutil
 import sys
 import zipfile
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -32,16 +33,15 @@ def install(names: Sequence[str], wheels: Path | None, feedback: Any) -> None:
     if not names:
         return
     folder = added_folder()
-    # One folder holds them all, so that pip makes them suit each other.
-    wanted = [name for name in FLOORS if name in names or any(folder.glob(f"{name}-*.dist-info"))]
     work = folder.with_name(f"unfinished-{secrets.token_hex(4)}")
-    feedback.pushInfo(f"Installing {', '.join(wanted)} into {folder}.")
+    feedback.pushInfo(f"Installing {', '.join(names)} into {folder}.")
     try:
         work.mkdir(parents=True)
-        _fetch_and_try(wanted, wheels, work, feedback)
-        _swap(work / "new", folder, work / "older")
+        _fetch(names, wheels, work, feedback)
+        _try(names, work, feedback)
+        _move_in(names, work, folder)
     except OSError as error:
-        _fail(f"{error}. Check that the disk is not full, or restart QGIS and try again", wanted)
+        _fail(f"{error}. Check that the disk is not full, or restart QGIS and try again", names)
     finally:
         shutil.rmtree(work, ignore_errors=True)
     stale = {module for name in names for module in _MODULES.get(name, [name])}
@@ -50,13 +50,15 @@ def install(names: Sequence[str], wheels: Path | None, feedback: Any) -> None:
     use_added_packages()
 
 
-def pip_arguments(names: Sequence[str], numpy: str, work: Path) -> list[str]:
-    """They put into `work`/new the wheels that suit this version of numpy, but no numpy."""
+def pip_arguments(name: str, numpy: str, work: Path) -> list[str]:
+    """They put into `work`/`name` the wheels that suit this version of numpy, but no numpy.
+
+    Each package has a folder of its own, so that adding one never touches another that is in use.
+    """
     return [
-        *("install", "--target", str(work / "new"), "--no-user", "--only-binary=:all:"),
+        *("install", "--target", str(work / name), "--no-user", "--only-binary=:all:"),
         *("--no-input", "--disable-pip-version-check", "--progress-bar=off", "--no-warn-conflicts"),
-        str(_stand_in_for_numpy(numpy, work)),
-        *(f"{name}>={FLOORS[name]}" for name in names),
+        *(str(_stand_in_for_numpy(numpy, work)), f"{name}>={FLOORS[name]}"),
     ]
 
 
@@ -72,10 +74,12 @@ def _stand_in_for_numpy(version: str, folder: Path) -> Path:
     return path
 
 
-def _fetch_and_try(names: list[str], wheels: Path | None, work: Path, feedback: Any) -> None:
-    python, pip = find_python(feedback), find_pip(wheels)
-    if python is None:
-        _fail("the program of QGIS's Python was not found", names)
+def _python(names: Sequence[str], feedback: Any) -> Path:
+    return find_python(feedback) or _fail("the program of QGIS's Python was not found", names)
+
+
+def _fetch(names: Sequence[str], wheels: Path | None, work: Path, feedback: Any) -> None:
+    python, pip, numpy = _python(names, feedback), find_pip(wheels), inspect("numpy").version
     if pip is None:
         _fail("this Python has no pip. Install that, or put its wheel in a folder of wheels", names)
 
@@ -86,45 +90,45 @@ def _fetch_and_try(names: list[str], wheels: Path | None, work: Path, feedback: 
             if line.startswith(words):
                 feedback.setProgress(max(percentage, feedback.progress()))
 
-    numpy = inspect("numpy").version
     source = ["--no-index", "--find-links", str(wheels)] if wheels else []
     scratch = dict.fromkeys(("TMPDIR", "TEMP", "TMP"), str(work))  # which a killed pip would leave
-    command = [str(python), *pip, *pip_arguments(names, numpy, work), *source]
     variables = {"PIP_ROOT_USER_ACTION": "ignore", **scratch, **proxy_variables()}
-    fetched = call(command, feedback, variables, show)
-    if not fetched.succeeded:
-        errors = [each for each in fetched.lines if re.match("error", each, re.I)] or fetched.lines
-        needed = "wheels for Python {}.{}".format(*sys.version_info) + f" and numpy {numpy}"
-        check = (
-            f"that {wheels} holds {needed}" if wheels else f"the network, which must give {needed}"
-        )
-        _fail(f'pip said "{" ".join(errors[:2])}" Check {check}', names)
-    for stand_in in (work / "new").glob("numpy-*.dist-info"):
-        shutil.rmtree(stand_in)
+    for name in names:
+        command = [str(python), *pip, *pip_arguments(name, numpy, work), *source]
+        succeeded, lines = call(command, feedback, variables, show)
+        if not succeeded:
+            errors = [each for each in lines if re.match("error", each, re.I)] or lines
+            needed = "wheels for Python {}.{}".format(*sys.version_info) + f" and numpy {numpy}"
+            check = f"that {wheels} holds" if wheels else "the network, which must give"
+            _fail(f'pip said "{" ".join(errors[:2])}" Check {check} {needed}', names)
+        for stand_in in (work / name).glob("numpy-*.dist-info"):
+            shutil.rmtree(stand_in)
 
-    # Apart from QGIS, which a package that does not suit this computer might take down.
+
+def _try(names: Sequence[str], work: Path, feedback: Any) -> None:
+    """Apart from QGIS, which a package that does not suit this computer might take down."""
     feedback.pushInfo("Trying the packages.")
     trial = f"import {', '.join(names)}"
     if "numba" in names:
         trial += ", numpy; numba.njit(lambda x: x.sum())(numpy.ones(2))"
-    path = os.pathsep.join([str(work / "new"), *filter(None, sys.path)])
-    tried = call([python, "-c", trial], feedback, {"PYTHONPATH": path})
+    path = os.pathsep.join([*(str(work / name) for name in names), *filter(None, sys.path)])
+    tried = call([_python(names, feedback), "-c", trial], feedback, {"PYTHONPATH": path})
     if not tried.succeeded:
         _fail(f"they do not run here ({(tried.lines or ['Python crashed'])[-1]})", names)
 
 
-def _swap(new: Path, folder: Path, older: Path) -> None:
-    if folder.exists():
-        folder.rename(older)
-    try:
-        new.rename(folder)
-    except OSError:
-        if older.exists():
-            older.rename(folder)
-        raise
+def _move_in(names: Sequence[str], work: Path, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    moves = [(folder / name, work / f"older-{name}") for name in names if (folder / name).exists()]
+    moves += [(work / name, folder / name) for name in names]
+    with ExitStack() as undo:
+        for source, target in moves:
+            source.rename(target)
+            undo.callback(target.rename, source)
+        undo.pop_all()
 
 
-def _fail(reason: str, names: list[str]) -> NoReturn:
+def _fail(reason: str, names: Sequence[str]) -> NoReturn:
     raise QgsProcessingException(
         f"The packages could not be installed: {reason}. Nothing was changed.\n"
         f"To do it by hand: {install_steps(names)}"

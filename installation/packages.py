@@ -62,6 +62,6 @@ def _home() -> Path:
 
 def use_added_packages() -> None:
     """They go first, to stand in for older ones. There is never a numpy among them."""
-    if _home().is_dir() and added_folder().is_dir() and str(added_folder()) not in sys.path:
-        sys.path.insert(0, str(added_folder()))
+    folders = sorted(map(str, added_folder().glob("*"))) if _home().is_dir() else []
+    sys.path[:0] = [each for each in folders if each not in sys.path]
     importlib.invalidate_caches()

@@ -32,7 +32,7 @@ def unusable_message(error: Exception | None = None) -> str:
     )
 
 
-def install_steps(names: list[str], platform: str = sys.platform) -> str:
+def install_steps(names: Sequence[str], platform: str = sys.platform) -> str:
     """The commands that install or repair packages. They pin numpy: a newer one breaks QGIS."""
     # In double quotes, which every shell takes: cmd.exe ignores single ones.
     wanted = " ".join(f'"{name}>={FLOORS[name]}"' for name in names)

@@ -20,6 +20,8 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QPointF
 from qgis_app import start_qgis
 
+from geosim.algorithms.support.presentation import EXAMPLE_MODELS
+
 Source = QgsProcessingModelChildParameterSource
 FOLDER = Path(__file__).parents[1] / "examples"
 
@@ -33,7 +35,7 @@ def save(
 ) -> None:
     """A step is an algorithm, its inputs and its named outputs. An input is a model input's name
     in braces, an (algorithm, output) pair, or a value."""
-    model = QgsProcessingModelAlgorithm(name, "Example models")
+    model = QgsProcessingModelAlgorithm(name, EXAMPLE_MODELS)
     model.setHelpContent({"ALG_DESC": help})
     inputs = [
         QgsProcessingParameterFeatureSource(

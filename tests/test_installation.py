@@ -76,7 +76,7 @@ def test_a_failing_package_gives_the_steps_to_install_it(qgis, source, words, tm
 
 
 def added(qgis):
-    return sorted(path.name for path in qgis.home.glob(".local/**/geosim-packages/*/*"))
+    return sorted(path.name for path in qgis.home.glob(".local/**/geosim-packages/*/*/*"))
 
 
 def pip(*arguments):
@@ -114,6 +114,15 @@ def test_a_folder_of_wheels_is_installed_whole_or_not_at_all(qgis, wheels, tmp_p
         "numba",
         "llvmlite",
     }
+    (numba,) = tmp_path.glob(".local/**/numba/numba/__init__.py")
+    before = numba.stat()
+    assert "threadpoolctl is missing" in qgis.run("checkinstall", COMPILE=False)["VERSIONS"]
+    pip("download", "--dest", tmp_path / "few", "threadpoolctl")
+    assert not qgis.run("checkinstall", INSTALL=True, WHEELS=tmp_path / "few", COMPILE=False)[
+        "STEPS"
+    ]
+    assert numba.stat().st_ino == before.st_ino  # which is in use, and on Windows locked
+
     settings = {"FIELD": "zinc", "TARGET_CRS": "EPSG:28992", "OUTPUT": "a.tif", **QUICK}
     qgis.run("importpoints", INPUT=SAMPLES, CRS="EPSG:32631", OUTPUT="p.gpkg")
     qgis.run("kriging", INPUT="p.gpkg", **settings)
@@ -157,7 +166,7 @@ def test_a_cancel_leaves_nothing(core, wheels, percentage):
 def test_pip_finds_the_wheels_of_windows_and_macos(core, platform, python, numpy, tmp_path):
     from geosim.installation.installer import pip_arguments
 
-    arguments = pip_arguments(["numba", "threadpoolctl"], numpy, tmp_path)
+    arguments = pip_arguments("numba", numpy, tmp_path)
     report = tmp_path / "report.json"
     pip(
         *arguments,

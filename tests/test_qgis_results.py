@@ -30,6 +30,8 @@ def load(project):
 
 
 def labels(layer):
+    if layer.providerType() != "gdal":
+        return [item.label() for item in layer.renderer().legendSymbolItems()]
     return [label for label, _ in layer.renderer().legendSymbologyItems()]
 
 
@@ -181,12 +183,49 @@ def test_a_loaded_vector_layer_shows_the_new_features_and_keeps_edits(
     layer.startEditing()
     layer.deleteFeature(1)
     settings = {"INPUT": str(tmp_path / "few.csv"), "CRS": "EPSG:28992", "OUTPUT": path}
-    with pytest.raises(core.QgsProcessingException, match="unsaved edits"):
+    with pytest.raises(core.QgsProcessingException, match="being edited"):
         run("importpoints", **settings)
     layer.rollBack()
     run("importpoints", **settings)
     assert [feature["other"] for feature in layer.getFeatures()] == [3, 6]
     assert (layer.crs().authid(), layer.renderer().symbol().size()) == ("EPSG:28992", 7)
+
+
+def test_a_replaced_result_gets_the_new_look_but_keeps_what_the_user_set(core, load, run, tmp_path):
+    settings = {"INPUT": SAMPLES, "OUTPUT": str(tmp_path / "r.gpkg")}
+    layer = load("crossvalidate", FIELD="lead", **settings)["lead: residuals"]
+    before = labels(layer)
+    run("crossvalidate", FIELD="zinc", **settings)
+    assert (layer.name(), len(colors_of(core, layer))) == ("zinc: residuals", 220)
+    assert labels(layer) != before
+
+    raster = load("kriging", **ZINC, OUTPUT=str(tmp_path / "k.tif"))["zinc: prediction"]
+    raster.setName("mine")
+    raster.setOpacity(0.5)
+    before = labels(raster)
+    layers = load("kriging", **ZINC | {"FIELD": "lead"}, OUTPUT=str(tmp_path / "k.tif"))
+    assert (set(layers), raster.opacity()) == ({"zinc: residuals", "mine"}, 0.5)
+    assert labels(raster) != before
+
+
+def test_a_geopackage_with_another_loaded_layer_is_not_replaced(core, run, project, tmp_path):
+    import processing
+
+    path = tmp_path / "site.gpkg"
+    table = f"ogr:dbname='{path}' table=\"wells\" (geom)"
+    processing.run("geosim:importpoints", {"INPUT": SAMPLES, "OUTPUT": table})
+    wells = project.addMapLayer(core.QgsVectorLayer(f"{path}|layername=wells", "my wells"))
+    with pytest.raises(core.QgsProcessingException, match="holds the layer 'my wells'"):
+        run("importpoints", INPUT=SAMPLES, OUTPUT="site.gpkg")
+    assert wells.featureCount() == 220
+
+
+def test_an_example_model_names_its_results(load):
+    outputs = ["crossvalidate:Residuals", "kriging:Prediction", "kriging:Uncertainty"]
+    layers = load(
+        "Validated kriging", INPUT=SAMPLES, FIELD="zinc", **dict.fromkeys(outputs, TEMPORARY)
+    )
+    assert set(layers) == {"zinc: residuals", "zinc: prediction", "zinc: standard deviation"}
 
 
 def test_a_batch_loads_its_rows_without_complaint(core, project, tmp_path):

@@ -68,8 +68,11 @@ def _unsaved_part(run: Run, parameter: p.Layer) -> str | None:
     layer = run.layer(parameter)
     if layer is None:
         return None
-    if getattr(run.raw[parameter.key], "selectedFeaturesOnly", False):
+    given = run.raw[parameter.key]
+    if getattr(given, "selectedFeaturesOnly", False):
         return f"the selected features of {parameter.key}"
+    if getattr(given, "featureLimit", -1) >= 0 or getattr(given, "filterExpression", ""):
+        return f"the features of {parameter.key} within its limit and filter"
     path = run.address(parameter).get("path") or ""
     if layer.providerType() in ("memory", "virtual") or _is_temporary(path):
         return f"the temporary layer of {parameter.key}"

@@ -29,7 +29,7 @@ from .definitions import tr
 from .layer_inputs import Features
 from .layer_styles import Style
 from .lazy_engine import engine
-from .presentation import present
+from .presentation import Look, present
 from .run import Run
 
 Columns = Mapping[str, Any]  # each a list or an array
@@ -138,7 +138,7 @@ def _write(run: Run, result: Result, shapes: _Shapes) -> dict[str, Any]:
         fill(sink)
         if destination.startswith(("memory:", "TEMPORARY_OUTPUT")):  # QGIS takes none for WGS 84
             QgsProcessingUtils.mapLayerFromString(address, run.context).setCrs(shapes.crs)
-    present(run.context, address, tr(output.label), result.name, style, is_main=True)
+    present(run, address, tr(output.label), Look(result.name, style))
     return {output.key: address}
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import qgis.utils
-from qgis.core import QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
+from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsVectorLayer, QgsWkbTypes
 
 from ... import parameters as p
 from .main_thread import is_main_thread
@@ -44,5 +44,10 @@ def likely_layer(parameter: p.Parameter[Any]) -> Any:
     """
     if parameter not in _SUITS or qgis.utils.iface is None or not is_main_thread():
         return None
+    if any(
+        each.inherits("QgsModelDesignerDialog") and each.isVisible()
+        for each in QgsApplication.topLevelWidgets()
+    ):
+        return None  # a new step would take the layer, and not the model's input
     layers = [qgis.utils.iface.activeLayer(), *QgsProject.instance().layerTreeRoot().layerOrder()]
     return next(filter(_SUITS[parameter], layers), None)

@@ -19,15 +19,14 @@ from qgis.core import (
 )
 
 from .main_thread import on_main_thread
-from .presentation import follow_file
+
+
+def _address(layer: Any) -> dict[str, Any]:
+    return dict(QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()))
 
 
 def _file_of(layer: Any) -> Path | None:
-    if layer.providerType() not in ("gdal", "ogr"):
-        return None
-    path = (
-        QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source()).get("path")
-    )
+    path = _address(layer).get("path") if layer.providerType() in ("gdal", "ogr") else None
     return Path(os.path.realpath(path)) if path else None
 
 
@@ -35,23 +34,38 @@ def loaded_files() -> frozenset[Path]:
     return frozenset(filter(None, map(_file_of, QgsProject.instance().mapLayers().values())))
 
 
-def _layers_of(paths: Sequence[Path]) -> list[Any]:
+def layers_of(paths: Sequence[Path]) -> list[Any]:
     return [each for each in QgsProject.instance().mapLayers().values() if _file_of(each) in paths]
 
 
-def require_no_edits(path: Path) -> None:
-    for layer in on_main_thread(lambda: _layers_of([path])):
-        if layer.isModified():
-            raise QgsProcessingException(
-                f"The output {path} is the layer '{layer.name()}', which has unsaved edits. "
-                "Discard them, or choose another file name."
-            )
+def require_dispensable(path: Path) -> None:
+    """Refuse to replace a file if the project would lose more than an older result."""
+
+    def check() -> None:
+        for layer in layers_of([path]):
+            if layer.isEditable():
+                raise QgsProcessingException(
+                    f"The output {path} is the layer '{layer.name()}', which is being edited. "
+                    "End that, or choose another file name."
+                )
+            if path.suffix.lower() == ".gpkg" and _address(layer).get("layerName") not in (
+                None,
+                "",
+                path.stem,
+            ):
+                raise QgsProcessingException(
+                    f"The output would replace all of {path}, which holds the layer "
+                    f"'{layer.name()}'. Use 'Save to GeoPackage' to add a layer to it, or choose "
+                    "another file name."
+                )
+
+    on_main_thread(check)
 
 
 @contextmanager
 def closed_layers(paths: Sequence[Path]) -> Iterator[None]:
     """An open layer locks its file on Windows, and anywhere goes on showing the older values."""
-    closed = on_main_thread(lambda: [_Closed(layer) for layer in _layers_of(paths)])
+    closed = on_main_thread(lambda: [_Closed(layer) for layer in layers_of(paths)])
     try:
         yield
     finally:
@@ -63,7 +77,7 @@ class _Closed:
     def __init__(self, layer: Any) -> None:
         self._id, self._source, self._style = layer.id(), layer.source(), QgsMapLayerStyle()
         self._style.readFromLayer(layer)
-        self._file = _file_of(layer)
+        self._file, self._opacity = _file_of(layer), layer.opacity()
         if qgis.utils.iface is not None:
             qgis.utils.iface.mapCanvas().waitWhileRendering()  # which reads the file too
         _set_source(layer, "")
@@ -81,11 +95,12 @@ class _Closed:
         is_new_map = is_replaced and isinstance(layer, QgsRasterLayer)
         _set_source(layer, self._source, with_its_style=is_new_map)
         if is_new_map:
-            follow_file(layer)
+            layer.setOpacity(self._opacity)
         else:
             self._style.writeToLayer(layer)
         if is_replaced:
             layer.setCrs(layer.dataProvider().crs())
+        layer.dataChanged.emit()  # for an open attribute table
         layer.triggerRepaint()
 
 

@@ -20,8 +20,8 @@ from ... import parameters as p
 from .command import command_line
 from .definitions import tr
 from .lazy_engine import engine
-from .loaded_layers import closed_layers, require_no_edits
-from .presentation import load_style, present
+from .loaded_layers import closed_layers, require_dispensable
+from .presentation import Look, is_shown, load_style, present
 from .reading import read_value, whole_layer
 
 Value = TypeVar("Value")
@@ -124,7 +124,7 @@ class Run:
                 elif not (_NO_FILE.match(path) or isinstance(parameter, p.NewFolder)):
                     trial.stage(path)
                     if (file := Path(os.path.realpath(path))) in self.algorithm.loaded:
-                        require_no_edits(file)
+                        require_dispensable(file)
 
     def _check_table(self, file: str, name: str) -> None:
         """A GeoPackage may take a new layer beside the inputs, but not in the place of one."""
@@ -154,12 +154,13 @@ class Run:
             for each, path in destinations.items()
             if isinstance(each, p.NewRaster)
         } | dict.fromkeys(self._further_rasters, "")
-        loading = [path for path in rasters if self.context.willLoadLayerOnCompletion(path)]
+        loading = [path for path in rasters if is_shown(self, path)]
         main = self.if_offered(p.PROBABILITIES)
         for path in loading:
             is_main = path == (main if main in loading else loading[0])
-            title = engine.read_raster(path).title
-            present(self.context, path, rasters[path], title, load_style, is_main)
+            present(
+                self, path, rasters[path], Look(engine.read_raster(path).title, load_style, is_main)
+            )
         return {parameter.key: path for parameter, path in destinations.items()}
 
 

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 # What GDAL, QGIS and SQLite keep beside a file, and would wrongly apply to its successor.
@@ -20,6 +22,7 @@ _SHAPEFILE_ENDINGS = (
     ".idm",
     ".ind",
 )
+_PATIENCE = 3  # seconds
 
 
 def older_files(targets: Iterable[Path]) -> list[Path]:
@@ -35,13 +38,25 @@ def older_files(targets: Iterable[Path]) -> list[Path]:
 def why_stuck(paths: Iterable[Path]) -> str | None:
     """What keeps one of these files from being replaced, if anything does."""
     for path in paths:
-        if not os.access(path, os.W_OK):
-            return f"{path} is read-only"
         try:
             os.rename(path, path)  # which changes nothing, but fails where Windows holds a lock
+        except FileNotFoundError:  # SQLite has just removed its log
+            continue
         except OSError:
             return f"{path} is open in another program"
+        if not os.access(path, os.W_OK) and path.exists():
+            return f"{path} is read-only"
     return None
+
+
+def wait_for_closing(targets: Sequence[Path]) -> None:
+    """A program lets go of a file some moments after it was told to. SQLite's log tells of that."""
+    deadline = time.monotonic() + _PATIENCE
+    while time.monotonic() < deadline:
+        older = older_files(targets)
+        if not (why_stuck(older) or any(path.name.endswith("-wal") for path in older)):
+            return
+        time.sleep(0.05)
 
 
 class Replacement:
@@ -57,9 +72,10 @@ class Replacement:
         for older in older_files(self._moves):
             backup = hidden[older.parent] / "older" / older.name
             backup.parent.mkdir(exist_ok=True)
-            if not (older in self._moves and _link(older, backup)):
-                os.rename(older, backup)
-            self._backups[older] = backup
+            with suppress(FileNotFoundError):
+                if not (older in self._moves and _link(older, backup)):
+                    os.rename(older, backup)
+                self._backups[older] = backup
         for place, new in self._moves.items():
             os.replace(new, place)
             self._moved.append(place)

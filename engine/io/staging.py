@@ -13,7 +13,7 @@ from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.limits import format_bytes
 from ..core.task import Task
-from .replacing import Replacement, older_files, why_stuck
+from .replacing import Replacement, older_files, wait_for_closing, why_stuck
 from .styles import is_foreign_style
 
 _ARGUMENTS = {
@@ -82,6 +82,7 @@ class Staging:
     def _require_replaceable(self, target: Path) -> None:
         if why_stuck(older_files([target])):
             with self._task.on_replace([target]):  # the caller itself may hold it
+                wait_for_closing([target])
                 reason = why_stuck(older_files([target]))
             if reason:
                 raise GeoSimError(
@@ -100,6 +101,7 @@ class Staging:
         replacement = Replacement(moves)
         with self._task.on_replace(list(moves)):
             try:
+                wait_for_closing(list(moves))
                 replacement.apply()
             except OSError as error:
                 raise self._keep_result(error, replacement.undo()) from None

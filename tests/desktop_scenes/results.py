@@ -1,12 +1,16 @@
 """Bands chosen in the styling panel, a run onto a loaded file, the modeler, and unloading."""
 
+import glob
+import os
+import sys
+
 import desktop_user as user
 import qgis.utils
 from processing.gui.ProviderActions import ProviderContextMenuActions
 from qgis.core import QgsApplication, QgsProject
 from qgis.gui import QgsModelDesignerDialog
 from qgis.PyQt.QtCore import Qt
-from qgis.PyQt.QtWidgets import QComboBox, QDockWidget
+from qgis.PyQt.QtWidgets import QComboBox, QDockWidget, QTableView
 from qgis.utils import iface
 
 
@@ -28,6 +32,28 @@ def choose_band(layer, band):
     user.wait(1)
 
 
+def replace_an_open_geopackage(samples, path):
+    """No handle may be left as the files move, since Windows would refuse that."""
+    settings = {"INPUT": samples, "CRS": "EPSG:32631", "OUTPUT": path}
+    user.run_and_close(user.open_algorithm("importpoints", settings))
+    table = iface.showAttributeTable(user.layer_named("samples (p)"))
+    replacement = sys.modules["geosim.engine.io.replacing"].Replacement
+    apply, held = replacement.apply, []
+
+    def watched(self):
+        handles = map(os.path.realpath, glob.glob("/proc/self/fd/*"))
+        held.append([each for each in handles if each.startswith(path)])
+        apply(self)
+
+    replacement.apply = watched
+    user.run_and_close(user.open_algorithm("importpoints", settings))
+    assert held
+    assert not any(held), held
+    view = table.findChild(QTableView, "mTableView")
+    user.wait_for(lambda: view.model().rowCount() == 220, 10)
+    table.close()
+
+
 def main(samples, folder):
     user.run_and_close(user.open_algorithm("importpoints", {"INPUT": samples, "CRS": "EPSG:32631"}))
     settings = {"FIELD": "zinc", "OUTPUT": f"{folder}/a.tif"}
@@ -37,7 +63,7 @@ def main(samples, folder):
     choose_band(layer, 2)
     user.save_picture(f"{folder}/band.png")
     assert [color for _, color in items(layer)][:: len(before) - 1] == ["#440154", "#fde725"]
-    assert items(layer)[1][0] == before[1][0]
+    assert [label for label, _ in items(layer)] == [label for label, _ in before]
 
     user.run_and_close(user.open_algorithm("summarize", {"THRESHOLDS": "500"}))
     QgsProject.instance().removeMapLayer(user.layer_named("zinc: probability above 500"))
@@ -53,6 +79,8 @@ def main(samples, folder):
     assert (layer.name(), layer.bandCount()) == ("lead: prediction", 1)
     assert not [item.text() for item in iface.messageBar().items()]
 
+    replace_an_open_geopackage(samples, f"{folder}/p.gpkg")
+
     model = QgsApplication.processingRegistry().algorithmById("geosim:Exceedance map")
     actions = ProviderContextMenuActions.actions
     (action,) = [each for each in actions if "Copy in the Modeler" in str(each.name)]
@@ -64,6 +92,8 @@ def main(samples, folder):
     modeler.setGeometry(100, 50, 1200, 800)
     user.save_picture(f"{folder}/modeler.png")
     assert modeler.model().validate() == (True, [])
+    step = QgsApplication.processingRegistry().createAlgorithmById("geosim:sgs")
+    assert not step.parameterDefinition("INPUT").defaultValueForGui()
     modeler.close()
 
     assert qgis.utils.unloadPlugin("geosim")
