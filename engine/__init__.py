@@ -31,6 +31,7 @@ from .io.stored import StoredRaster, read_raster
 from .io.table import Table
 from .jobs.covariance_error import covariance_error
 from .jobs.cross_validate import cross_validate
+from .jobs.exceedance import Exceedance, hold_level
 from .jobs.fit_kernels import fit_kernels
 from .jobs.fit_variogram import FittedVariogram, fit_variogram
 from .jobs.import_points import import_points
@@ -38,8 +39,10 @@ from .jobs.krige import KrigedMap, krige
 from .jobs.neighborhood_size import NeighborhoodAdvice, neighborhood_size
 from .jobs.precompile import precompile
 from .jobs.predict import predict
+from .jobs.probe import Probe, probe
 from .jobs.simulate import simulate
 from .jobs.simulate_on_cluster import simulate_on_cluster
+from .jobs.study import VariogramStudy, study_variogram
 from .jobs.summarize import Summary, summarize
 from .jobs.summarize_zones import ZonalSummary, summarize_zones
 from .kriging.neighborhoods import Neighborhood
@@ -72,6 +75,7 @@ __all__ = [
     "Dss",
     "Ellipsoid",
     "Ensemble",
+    "Exceedance",
     "ExperimentalVariogram",
     "FittedVariogram",
     "Fitting",
@@ -90,6 +94,7 @@ __all__ = [
     "Points",
     "Polygons",
     "Predictions",
+    "Probe",
     "RandomField",
     "Samples",
     "ScreeningLoss",
@@ -103,24 +108,28 @@ __all__ = [
     "Task",
     "Trend",
     "Validation",
+    "VariogramStudy",
     "ZonalSummary",
     "covariance_error",
     "cross_validate",
     "example_file",
     "fit_kernels",
     "fit_variogram",
+    "hold_level",
     "import_points",
     "krige",
     "neighborhood_size",
     "parse_variogram",
     "precompile",
     "predict",
+    "probe",
     "read_kernels",
     "read_raster",
     "read_training_image",
     "simulate",
     "simulate_on_cluster",
     "staged_files",
+    "study_variogram",
     "summarize",
     "summarize_zones",
 ]

@@ -229,4 +229,5 @@ def test_every_result_converts():
         for result in engine_classes_in(typing.get_type_hints(public).get("return"))
     }
     plain = {each for each in results if not {"to_frame", "to_xarray"} & set(dir(each))}
-    assert plain == {engine.CovarianceModel, engine.Staging}
+    for_panels = {engine.StoredRaster, engine.VariogramStudy, engine.Probe, engine.Exceedance}
+    assert plain == {engine.CovarianceModel, engine.Staging, *for_panels}

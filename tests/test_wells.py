@@ -17,8 +17,8 @@ from geosim.engine import (
     predict,
     simulate,
 )
+from geosim.engine.analysis.directions import principal_variograms
 from geosim.engine.fitting.bedding import in_beds
-from geosim.engine.report.variograms import principal_variograms
 
 
 def wells(ratio, dip, follow, depths, count=45):

@@ -19,7 +19,7 @@ from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from ..core.task import Task, chunks
 from .gis import GisError, Layout, Transform, Writer, library
-from .legends import class_color
+from .legends import class_color, legend_of
 from .rasters import FORMAT_VERSION
 from .staging import Staging, style_failure, write_failure
 from .styles import style_of
@@ -208,8 +208,8 @@ def open_geotiff(
             if "sparse_ok" not in options:
                 _verify(path)
     classes = content.classes or classes_named_in(content.layers)
-    style = style_of(content.layers[0], classes, np.concatenate(output.shown))
-    _write_style(path, style, task)
+    legend = legend_of(content.layers[0], bool(classes), lambda: np.concatenate(output.shown))
+    _write_style(path, style_of(legend or classes or {}), task)
 
 
 def _layout(grid: Grid, content: Content) -> Layout:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import colorsys
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -97,6 +97,13 @@ class Legend:
         channels = np.array([list(bytes.fromhex(color[1:])) for color in self.ramp]).T
         given, wanted = np.linspace(0, 1, len(self.ramp)), np.linspace(0, 1, count)
         return list(map(_hex, zip(*(np.interp(wanted, given, each) for each in channels))))
+
+
+def legend_of(layer: str, has_classes: bool, sample: Callable[[], np.ndarray]) -> Legend | None:
+    """For a raster's layer of this name, or None if it holds classes."""
+    if layer.startswith("probability") or layer == "entropy":
+        return Legend()
+    return None if has_classes else Legend.of(sample())
 
 
 def _round_stops(low: float, high: float) -> list[float]:

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..core.arguments import documented
 from ..core.errors import GeoSimError
 from ..core.grid import Grid
 from .geotiff import SAMPLED, classes_named_in
-from .legends import class_color
+from .legends import Legend, class_color, legend_of
 from .rasters import FORMAT_VERSION, Raster
 from .styles import style_of
 
@@ -48,7 +49,12 @@ class StoredRaster:
     def title(self) -> str:
         """Such as 'zinc: prediction'."""
         is_one = self.kind == "probabilities" and len(self.layers) == 1
-        return f"{self.field}: {spelled_out(self.layers[0] if is_one else self.kind)}"
+        return f"{self.field}: {_spelled_out(self.layers[0] if is_one else self.kind)}"
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The `layers` in plain words."""
+        return list(map(_spelled_out, self.layers))
 
     @property
     def class_colors(self) -> list[str]:
@@ -64,8 +70,12 @@ class StoredRaster:
     def style(self, band: int) -> str:
         """A QGIS style that shows this band, in colors that suit all levels and realizations."""
         layer, _ = self.place_of(band)
+        return style_of(self.legend(layer) or self.classes or {}, band)
+
+    def legend(self, layer: int) -> Legend | None:
+        """The colors of a layer's style, or None if it holds classes."""
         sampled = range(len(self.layers))[:SAMPLED] if self.kind == "realizations" else [layer]
-        return style_of(self.layers[layer], self.classes, self._sample(sampled), band)
+        return legend_of(self.layers[layer], bool(self.classes), lambda: self._sample(sampled))
 
     def round_median(self) -> float:
         """Near the median of the values, with no more digits than their spread calls for."""
@@ -90,7 +100,7 @@ class StoredRaster:
         return values[:: len(values) // 100_000 + 1]
 
 
-def spelled_out(name: str) -> str:
+def _spelled_out(name: str) -> str:
     return "standard deviation" if name == "stddev" else name
 
 

@@ -17,11 +17,9 @@ def is_foreign_style(path: Path) -> bool:
     return path.is_file() and _MARK.encode() not in path.read_bytes()
 
 
-def style_of(layer: str, classes: dict[int, str] | None, values: np.ndarray, band: int = 1) -> str:
-    """For the layer of this name, from a sample of its values. It shows `band`."""
-    if layer.startswith("probability") or layer == "entropy":
-        return _ramp_style(Legend(), band)
-    return _class_style(classes, band) if classes else _ramp_style(Legend.of(values), band)
+def style_of(colors: Legend | dict[int, str], band: int = 1) -> str:
+    """It shows a band on a ramp, or as the classes of these codes."""
+    return _ramp_style(colors, band) if isinstance(colors, Legend) else _class_style(colors, band)
 
 
 def _ramp_style(legend: Legend, band: int) -> str:

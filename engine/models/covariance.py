@@ -15,6 +15,11 @@ from .correlations import FAMILIES
 from .lookup import FORMS, Lookup, add_nugget, fill_matrix, stacked_tables
 
 
+def unit_vector(azimuth: float, dip: float = 0.0) -> np.ndarray:
+    azimuth, dip = np.radians([azimuth, dip])
+    return np.array([np.sin(azimuth) * np.cos(dip), np.cos(azimuth) * np.cos(dip), np.sin(dip)])
+
+
 @documented(
     family=f"One of: {', '.join(FAMILIES)}.",
     sill="In the squared units of the transformed values.",
@@ -63,6 +68,10 @@ class Structure:
         minor = (cos_r * level + sin_r * upward) / self.ratio
         vertical = (cos_r * upward - sin_r * level) / self.vertical_ratio
         return np.array([major, minor, vertical]) / self.range
+
+    def range_along(self, azimuth: float, dip: float = 0.0) -> float:
+        """The practical range in a direction."""
+        return float(1 / np.linalg.norm(self.metric @ unit_vector(azimuth, dip)))
 
     def correlation(self, scaled_distances: np.ndarray) -> np.ndarray:
         return FAMILIES[self.family].correlation(scaled_distances, self.shape)
@@ -133,6 +142,12 @@ class CovarianceModel:
 
     def variogram(self, lags: np.ndarray) -> np.ndarray:
         return self.sill - self.covariance(lags)
+
+    def along(self, distances: np.ndarray, azimuth: float | None, dip: float = 0.0) -> np.ndarray:
+        """The variogram in a direction, or without an azimuth its mean over all."""
+        azimuths = np.arange(0, 180, 10) if azimuth is None else [azimuth]
+        lags = np.array([np.outer(distances, unit_vector(each, dip)) for each in azimuths])
+        return self.variogram(lags).mean(axis=0)
 
     def matrix(
         self,

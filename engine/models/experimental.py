@@ -13,6 +13,7 @@ from ..core.errors import GeoSimError
 from ..core.jit import compiled
 from ..core.samples import Samples
 from ..core.task import Task, chunks
+from .covariance import unit_vector
 
 _BLOCK = 128  # neighboring samples whose pairs are skipped together when out of reach
 
@@ -44,11 +45,6 @@ class Lags(Settings):
 
     def size_for(self, samples: Samples) -> float:
         return self.size or 0.33333 * samples.diagonal / self.count  # gstat's default, to the digit
-
-
-def unit_vector(azimuth: float, dip: float = 0.0) -> np.ndarray:
-    azimuth, dip = np.radians([azimuth, dip])
-    return np.array([np.sin(azimuth) * np.cos(dip), np.cos(azimuth) * np.cos(dip), np.sin(dip)])
 
 
 def experimental_variogram(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..analysis.directions import MOST_PAIRED, principal_variograms
 from ..core.task import Task
 from ..fitting.cross_validation import cross_validation
 from ..fitting.pipeline import FittedField
@@ -13,7 +14,7 @@ from ..models.experimental import ExperimentalVariogram
 from .page import Page
 from .plots import DATA, DRAWN, MODEL, label
 from .sections import add_side_view
-from .variograms import MOST_PAIRED, add_variograms, principal_variograms
+from .variograms import add_variograms
 
 _MOST_DOTS = 5000
 _CLUSTERED = 0.7  # of their number: what samples are worth. Random ones are worth about 0.85.

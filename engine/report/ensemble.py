@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..analysis.directions import MOST_PAIRED, variogram_along
 from ..core.globe import RADIUS, GlobeGrid
 from ..core.grid import Grid
 from ..core.task import Task
@@ -29,7 +30,7 @@ from .plots import (
     thumbnail,
 )
 from .sections import add_sections, section
-from .variograms import MOST_PAIRED, plot_variogram, variogram_along
+from .variograms import plot_variogram
 
 _MAPS, _CURVES = 3, 20
 _FEWEST_TO_VALIDATE = 26
