@@ -65,8 +65,15 @@ class GeoSimPlugin:
         from .desktop.band_styles import BandStyles
         from .desktop.example_models import OpenInModeler
         from .desktop.install_offer import InstallOffer
+        from .panels.menu import PanelMenu
 
-        self._parts = [InstallOffer(self._iface), BandStyles(), OpenInModeler(self._provider)]
+        offer = InstallOffer(self._iface)
+        self._parts = [
+            offer,
+            BandStyles(),
+            OpenInModeler(self._provider),
+            PanelMenu(self._iface, offer),
+        ]
 
     def unload(self) -> None:
         while self._parts:

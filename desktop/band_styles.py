@@ -1,12 +1,18 @@
-"""Keeps the colors of a summary fitting, whichever of its bands is chosen."""
+"""Keeps the legend of a raster fitting, whichever of its bands is chosen."""
 
 from __future__ import annotations
 
 import functools
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
-from qgis.core import QgsMapLayer, QgsProcessingException, QgsProject
+from qgis.core import (
+    QgsMapLayer,
+    QgsPalettedRasterRenderer,
+    QgsProcessingException,
+    QgsProject,
+    QgsSingleBandPseudoColorRenderer,
+)
 from qgis.PyQt.QtCore import QObject, QTimer
 from qgis.PyQt.QtXml import QDomDocument
 
@@ -19,6 +25,22 @@ def shown_band(layer: Any) -> int | None:
     return int(bands[0]) if len(bands) == 1 else None
 
 
+def show_band(layer: Any, band: int) -> bool:
+    """In the colors that the layer has. False if it is not drawn on a ramp or as classes."""
+    renderer = layer.renderer()
+    if isinstance(renderer, QgsSingleBandPseudoColorRenderer):
+        changed = renderer.clone()
+        (getattr(changed, "setInputBand", None) or changed.setBand)(band)  # renamed in QGIS 3.38
+    elif isinstance(renderer, QgsPalettedRasterRenderer):
+        changed = QgsPalettedRasterRenderer(layer.dataProvider(), band, renderer.classes())
+        changed.copyCommonProperties(renderer)
+    else:
+        return False
+    layer.setRenderer(changed)
+    layer.triggerRepaint()
+    return True
+
+
 def apply_style(layer: Any, style: str) -> None:
     opacity, document = layer.renderer().opacity(), QDomDocument()
     document.setContent(style)
@@ -28,26 +50,47 @@ def apply_style(layer: Any, style: str) -> None:
     layer.triggerRepaint()
 
 
+class _Shown(NamedTuple):
+    band: int | None
+    labels: dict[float, str]  # of the stops of a ramp
+
+
+def _ramp_of(layer: Any) -> Any:
+    is_ramp = isinstance(layer.renderer(), QgsSingleBandPseudoColorRenderer)
+    return (
+        layer.renderer().shader().rasterShaderFunction()
+        if is_ramp and layer.renderer().shader()
+        else None
+    )
+
+
+def _shown(layer: Any) -> _Shown:
+    items = ramp.colorRampItemList() if (ramp := _ramp_of(layer)) else []
+    return _Shown(shown_band(layer), {float(f"{each.value:.9g}"): each.label for each in items})
+
+
 class BandStyles(QObject):
-    """A mean, a probability and a class code cannot share one legend, but a layer has only one."""
+    """A mean, a probability and a class code cannot share one legend, but a layer has only one.
+
+    Realizations and levels do share theirs, but QGIS drops the signs at its ends.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self._bands: dict[str, int | None] = {}  # by the id of each layer that is watched
+        self._shown: dict[str, _Shown] = {}  # by the id of each layer that is watched
         QgsProject.instance().layersAdded.connect(self._watch)
         self._watch(list(QgsProject.instance().mapLayers().values()))
 
     def unload(self) -> None:
         QgsProject.instance().layersAdded.disconnect(self._watch)
-        for layer in filter(None, map(QgsProject.instance().mapLayer, self._bands)):
+        for layer in filter(None, map(QgsProject.instance().mapLayer, self._shown)):
             layer.rendererChanged.disconnect(self._notice)
-        self._bands = {}
+        self._shown = {}
 
     def _watch(self, layers: list[Any]) -> None:
-        for layer in layers:
-            if content_of(layer) == "statistics":
-                self._bands[layer.id()] = shown_band(layer)
-                layer.rendererChanged.connect(self._notice)
+        for layer in filter(content_of, layers):
+            self._shown[layer.id()] = _shown(layer)
+            layer.rendererChanged.connect(self._notice)
 
     def _notice(self) -> None:
         """The styling panel is still applying its own colors."""
@@ -55,13 +98,26 @@ class BandStyles(QObject):
 
     def _restyle(self, identifier: str) -> None:
         layer = QgsProject.instance().mapLayer(identifier)
-        if layer is None or identifier not in self._bands:
+        if layer is None or identifier not in self._shown:
             return
-        before, band = self._bands[identifier], shown_band(layer)
-        self._bands[identifier] = band
-        if band is None or band == before or content_of(layer) != "statistics":
+        before, now = self._shown[identifier], _shown(layer)
+        self._shown[identifier] = now
+        if now.band in (None, before.band):
             return
+        if style := _other_statistics_style(layer, before.band, now.band or 1):
+            apply_style(layer, style)
+        elif now.labels != before.labels and list(now.labels) == list(before.labels):
+            items = _ramp_of(layer).colorRampItemList()
+            for item, label in zip(items, before.labels.values()):
+                item.label = label
+            _ramp_of(layer).setColorRampItemList(items)
+            layer.setRenderer(layer.renderer().clone())  # which tells the legend
+
+
+def _other_statistics_style(layer: Any, before: int | None, band: int) -> str | None:
+    if content_of(layer) == "statistics":
         with suppress(QgsProcessingException):  # without numba, the offer to install it appears
             raster = engine.read_raster(layer.source())
             if before is None or raster.place_of(band)[0] != raster.place_of(before)[0]:
-                apply_style(layer, raster.style(band))
+                return raster.style(band)
+    return None

@@ -8,19 +8,22 @@ from typing import Any
 from qgis.core import Qgis, QgsApplication
 from qgis.gui import QgsProcessingAlgorithmDialogBase
 from qgis.PyQt import sip
-from qgis.PyQt.QtCore import QObject, Qt, pyqtSlot
+from qgis.PyQt.QtCore import QObject, Qt, pyqtSignal, pyqtSlot
 from qgis.PyQt.QtWidgets import QPushButton
 
 from ..algorithms.support.lazy_engine import notices
 from ..installation.packages import REQUIRED, failing
+from .dialogs import open_dialog
 
 
 class InstallOffer(QObject):
     """It shows as QGIS starts, and again whenever a run fails for want of a package."""
 
+    installed = pyqtSignal()  # or at least tried
+
     def __init__(self, iface: Any) -> None:
         super().__init__()
-        self._iface = iface
+        self._iface, self._is_installing = iface, False
         self._shown: list[tuple[Any, Any]] = []  # each bar, with its message
         notices.packages_lacking.connect(self.offer)
         if not all(map(importlib.util.find_spec, REQUIRED)):
@@ -35,7 +38,7 @@ class InstallOffer(QObject):
     @pyqtSlot()
     def offer(self) -> None:
         self._withdraw()
-        packages = failing(*REQUIRED)
+        packages = [] if self._is_installing else failing(*REQUIRED)
         if not packages or packages[0].name == "numpy":  # which no button can mend
             return
         names = " and ".join(package.name for package in packages)
@@ -49,7 +52,7 @@ class InstallOffer(QObject):
         for bar in [each.messageBar() for each in (self._iface, *dialogs)]:
             message = bar.createMessage("GeoSim", f"It needs a working {names} before it can run.")
             button = QPushButton(f"Install {names}")
-            button.clicked.connect(self._install)
+            button.clicked.connect(self.install)
             message.layout().addWidget(button)
             self._shown.append((bar, bar.pushWidget(message, Qgis.MessageLevel.Warning, 0)))
 
@@ -59,11 +62,16 @@ class InstallOffer(QObject):
                 bar.popWidget(message)
         self._shown = []
 
-    def _install(self) -> None:
+    def install(self) -> None:
         """In the algorithm's own dialog, which has the log, the progress and Cancel."""
-        import processing
-
         self._withdraw()
-        self._dialog = processing.createAlgorithmDialog("geosim:checkinstall", {"INSTALL": True})
-        self._dialog.show()
-        self._dialog.runAlgorithm()
+        if not self._is_installing:
+            self._is_installing = True
+            dialog = open_dialog("checkinstall", {"INSTALL": True})
+            dialog.algorithmFinished.connect(self._finish)
+            dialog.runAlgorithm()
+
+    def _finish(self) -> None:
+        self._is_installing = False
+        self.offer()  # again, after a cancel or a failure
+        self.installed.emit()

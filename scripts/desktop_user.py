@@ -29,6 +29,7 @@ def start(path: str, *arguments: str) -> None:
     def run() -> None:
         sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
         sys.excepthook = qgis.utils.showException = _note_error
+        sys.path.append(os.path.dirname(os.path.abspath(path)))
         try:
             iface.mainWindow().setGeometry(0, 0, 1440, 900)
             wait(0.3)

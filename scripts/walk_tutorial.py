@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import desktop_user as user
+import panel_user
 from qgis.core import QgsFillSymbol, QgsMarkerSymbol, QgsProject
 from qgis.gui import QgsFieldComboBox
 from qgis.PyQt.QtWidgets import QDockWidget
@@ -81,6 +82,36 @@ def simulate(folder: Path, points: Any) -> Any:
     return user.layer_named("zinc: realizations")
 
 
+def look_through(folder: Path, realizations: Any) -> None:
+    iface.setActiveLayer(realizations)
+    viewer = panel_user.open_panel("Realization Viewer")
+    iface.zoomFull()
+    panel_user.settle(viewer)
+    user.drag(
+        iface.mapCanvas().viewport(),
+        panel_user.on_map(500_300, 5_700_450),
+        panel_user.on_map(501_750, 5_700_950),
+    )
+    user.press("Right", "Right")
+    panel_user.settle(viewer)
+    user.save_picture(folder / "viewer.png")
+    panel_user.toggle("Realization Viewer")
+
+
+def shape_the_variogram(folder: Path) -> None:
+    editor = panel_user.open_panel("Variogram Editor")
+    user.choose(editor.inputs.transforms, "normal-score")
+    user.choose(editor.inputs.fields, "zinc")
+    panel_user.settle(editor)
+    nugget = editor.variograms.handles[0]
+    panel_user.drag(editor.variograms, nugget[2:], (0, nugget.height + 0.12))
+    panel_user.settle(editor)
+    worst = editor.validation.marks[abs(editor.validation.marks @ (1, -1)).argmax()]
+    panel_user.click(editor.validation, worst)
+    user.wait(2)  # while the feature flashes
+    save_map(folder / "editor.png")
+
+
 def summarize(folder: Path, realizations: Any, points: Any, parcels: Any) -> None:
     iface.setActiveLayer(realizations)
     dialog = user.open_algorithm("summarize")
@@ -104,4 +135,8 @@ def main(pictures: str) -> None:
     folder = Path(pictures).resolve()
     points, parcels = load_samples(folder)
     realizations = simulate(folder, points)
+    look_through(folder, realizations)
     summarize(folder, realizations, points, parcels)
+    others = set(QgsProject.instance().mapLayers()) - {points.id(), realizations.id()}
+    QgsProject.instance().removeMapLayers(list(others))
+    shape_the_variogram(folder)

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 from qgis_support import SAMPLES
-from support import ROOT
+from support import ROOT, shared
 
 pytestmark = [pytest.mark.qgis, pytest.mark.desktop]
 
@@ -30,6 +30,18 @@ def test_the_tutorial(tmp_path):
 
 def test_results(tmp_path):
     play("tests/desktop_scenes/results.py", SAMPLES, tmp_path)
+
+
+def test_the_variogram_editor(tmp_path):
+    play("tests/desktop_scenes/editor.py", shared("data/meuse.csv"), tmp_path)
+
+
+def test_the_realization_viewer(tmp_path):
+    play("tests/desktop_scenes/viewer.py", SAMPLES, tmp_path)
+
+
+def test_both_panels_on_wells_in_the_dark(tmp_path):
+    play("tests/desktop_scenes/wells.py", tmp_path)
 
 
 @pytest.mark.bare

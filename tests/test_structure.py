@@ -2,7 +2,9 @@
 
 import ast
 import configparser
+import importlib.util
 import re
+import subprocess
 import sys
 
 import pytest
@@ -12,7 +14,7 @@ from geosim import engine
 
 # Each may import those before it. analysis, io and report stand above simulation.
 LAYERS = ["core", "models", "kriging", "fitting", "simulation", "analysis", "io", "report", "jobs"]
-QGIS_FOLDERS = ("installation", "algorithms", "desktop")
+QGIS_FOLDERS = ("installation", "algorithms", "desktop", "panels")
 QGIS_SIDE = [
     *ROOT.glob("*.py"),
     *(path for top in QGIS_FOLDERS for path in (ROOT / top).rglob("*.py")),
@@ -107,7 +109,8 @@ def test_algorithms_use_only_public_names_and_load_without_the_engine():
     }
     assert {"simulate", "krige"} <= used <= set(engine.__all__)
     heavy = ("engine", "numpy", "scipy", "numba", "rasterio", "matplotlib", "geopandas")
-    eager = [path for path in QGIS_SIDE if path.name != "lazy_engine.py"]
+    drawing = ("*plot.py", "*plots.py")  # which only an opened panel imports
+    eager = [path for path in QGIS_SIDE if not any(map(path.match, ("lazy_engine.py", *drawing)))]
     assert not [name for path in eager for name in imports(path) if name.startswith(heavy)]
 
 
@@ -138,6 +141,39 @@ def test_the_plugin_is_valid_for_qgis_3_22_and_for_qgis_4():
         assert text.count("QVariant") == 2 * (path.name == "layer_outputs.py"), (
             "only new_field may name it"
         )
+
+
+def qt_names(path):
+    """Each dotted name that starts with one imported from Qt, as it would be in PyQt6."""
+    known = {
+        name.rpartition(".")[2]: name for name in imports(path) if name.startswith("qgis.PyQt.")
+    }
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, (ast.Attribute, ast.Name)) and re.fullmatch(
+            r"[\w.]+", ast.unparse(node)
+        ):
+            first, dot, rest = ast.unparse(node).partition(".")
+            if first in known:
+                yield known[first].replace("qgis.PyQt", "PyQt6") + dot + rest
+
+
+@pytest.mark.packaging
+def test_every_name_of_qt_exists_in_qt6():
+    names = {name for path in QGIS_SIDE for name in qt_names(path)} | {"PyQt6.QtCore.Qt.AlignRight"}
+    script = (
+        "import pkgutil, sys\n"
+        "for name in sys.argv[1:]:\n"
+        "    try: pkgutil.resolve_name(name)\n"
+        "    except AttributeError: print(name)"
+    )
+    if not importlib.util.find_spec("PyQt6"):
+        pytest.skip("needs PyQt6")
+    found = subprocess.run(
+        [sys.executable, "-c", script, *names], capture_output=True, text=True, check=True
+    )
+    assert len(names) > 60
+    only_before_qgis_3_38 = {"PyQt6.QtCore.QVariant.String", "PyQt6.QtCore.QVariant.Double"}
+    assert set(found.stdout.split()) == {"PyQt6.QtCore.Qt.AlignRight", *only_before_qgis_3_38}
 
 
 def test_the_versions_agree():

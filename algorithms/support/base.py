@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import traceback
 from pathlib import Path
 from typing import Any
 
-from qgis.core import QgsMessageLog, QgsProcessingAlgorithm, QgsProcessingException
+from qgis.core import QgsProcessingAlgorithm, QgsProcessingException
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QIcon
 
 from ... import parameters as p
 from .definitions import Output, define_output, define_parameter, tr
-from .lazy_engine import engine, unusable
+from .errors import explain
 from .likely_inputs import likely_layer
 from .loaded_layers import loaded_files
 from .main_thread import keep_thread_state
@@ -114,22 +113,5 @@ class Algorithm(QgsProcessingAlgorithm):
             results = self.compute(run)
             feedback.setProgress(100)
             return {**run.finish(), **results}
-        except QgsProcessingException:
-            raise
-        except ImportError as error:
-            raise unusable(error) from None
         except Exception as error:
-            raise QgsProcessingException(_explain(error)) from None
-
-
-def _explain(error: Exception) -> str:
-    if isinstance(error, engine.Canceled):
-        return "Canceled. No file was left half written."
-    if isinstance(error, engine.GeoSimError):
-        return str(error)
-    QgsMessageLog.logMessage(traceback.format_exc(), "GeoSim")
-    return (
-        f"GeoSim met an error of its own ({type(error).__name__}: {error}). "
-        "Run 'Check the installation'; if that passes, please report this with the details in the "
-        "GeoSim tab of the Log Messages panel."
-    )
+            raise QgsProcessingException(explain(error)) from None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -104,18 +104,9 @@ class Features:
         names, named = self.source.fields().names(), self._named_fields()
         if has_geometry and set(named) <= set(names):  # else the engine must look among them all
             names = named
-        indices = [self.source.fields().indexOf(name) for name in names]
-        request = QgsFeatureRequest().setSubsetOfAttributes(indices)
-        records, coordinates, features = [], [], []
-        for number, feature in enumerate(self if keep else self._fetch(request)):
-            record = [_plain(feature[index]) for index in indices]
-            for place in _places(feature.geometry()):
-                records.append(record)
-                coordinates.append(place)
-                features.append(number)
-        columns = {name: [each[place] for each in records] for place, name in enumerate(names)}
-        geometry = coordinates if has_geometry else None
-        return engine.Table(columns, geometry, self._crs, self._path, features=features)
+        request = QgsFeatureRequest().setSubsetOfAttributes(names, self.source.fields())
+        table = table_of(self if keep else self._fetch(request), names, has_geometry, self._crs)
+        return replace(table, path=self._path)
 
     def _named_fields(self) -> list[str]:
         names: list[str] = []
@@ -129,6 +120,23 @@ class Features:
             if z_field and (index := fields.lookupField(z_field)) >= 0:
                 names.append(fields.at(index).name())
         return list(dict.fromkeys(names))
+
+
+def table_of(
+    features: Iterable[QgsFeature], names: Sequence[str], has_geometry: bool, crs: str | None
+) -> engine.Table:
+    """A record for each point, with these fields."""
+    records, coordinates, positions = [], [], []
+    for position, feature in enumerate(features):
+        if not position:
+            indices = list(map(feature.fields().indexOf, names))
+        record = [_plain(feature[index]) for index in indices]
+        for place in _places(feature.geometry()):
+            records.append(record)
+            coordinates.append(place)
+            positions.append(position)
+    columns = {name: [each[place] for each in records] for place, name in enumerate(names)}
+    return engine.Table(columns, coordinates if has_geometry else None, crs, features=positions)
 
 
 def table_file(run: Run, parameter: p.Layer) -> TableFile | None:

@@ -3,11 +3,15 @@
 import sys
 
 import desktop_user as user
+import panel_user
 from qgis.utils import iface
 
 
 def main(samples, pictures):
     user.wait_for(lambda: user.button(iface.messageBar(), "Install numba"), 5)
+    dock = panel_user.toggle("Variogram Editor")
+    user.wait_for(lambda: user.button(dock, "Install what is missing"), 30)
+    user.save_picture(f"{pictures}/waiting.png")
     dialog = user.open_algorithm("importpoints", {"INPUT": samples, "CRS": "EPSG:32631"})
     user.click(user.run_button(dialog))
     offer = user.wait_for(lambda: user.button(dialog, "Install numba"), 30)
@@ -19,6 +23,8 @@ def main(samples, pictures):
     assert "GeoSim is ready." in user.log_of(installer), user.log_of(installer)
     assert not user.button(iface.messageBar(), "Install")
     installer.close()
+    user.wait_for(lambda: dock.panel, 30)
+    dock.hide()
 
     user.click(dialog)
     dialog.showParameters()

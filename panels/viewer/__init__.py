@@ -1,0 +1,1 @@
+"""The realization viewer."""

@@ -1,0 +1,172 @@
+"""What lies under a click or a line: a histogram, profiles or a section."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...algorithms.support.lazy_engine import engine
+from ..plot import BLUE, ORANGE, RED, Margins, Plot, palette_of, plain, ramp_of
+
+_MOST_FANNED = 40
+
+
+class Probed(NamedTuple):
+    """The `probe` holds these `layers` of the raster. Without a `legend`, they are classes."""
+
+    raster: engine.StoredRaster
+    layers: range
+    probe: engine.Probe
+    legend: engine.Legend | None
+
+
+class ProbePlot(Plot):
+    margins = Margins(left=5.4, bottom=3.6)
+
+    def __init__(self) -> None:
+        super().__init__(220)
+        self.probed: Probed | None = None
+
+    def show_probed(
+        self, probed: Probed | None, layer: int = 0, level: int = 0, threshold: float | None = None
+    ) -> None:
+        self.probed, self._layer, self._level, self._threshold = probed, layer, level, threshold
+        self.refresh()
+
+    def paint_axes(self) -> None:
+        if self.probed is None:
+            return
+        self._raster, layers, probe, self._legend = self.probed
+        self._own, values, grid = layers.index(self._layer), probe.values, self._raster.grid
+        self._name = self._raster.labels[self._layer]
+        self._quantity = self._raster.field if self._raster.kind == "realizations" else self._name
+        if self._legend is None:
+            values = self._positions(values)
+        if len(probe.distances) == 1:
+            has_histogram = len(layers) > 1 or not grid.is_3d
+            found = self.new_axes(*[1] * (has_histogram + grid.is_3d))
+            if has_histogram:
+                self._paint_cell(found[0], values[:, self._level, 0])
+            if grid.is_3d:
+                self._paint_profile(found[-1], values[:, :, 0])
+        elif grid.is_3d:
+            self._paint_section(self.new_axes()[0], values[self._own], probe.distances)
+        else:
+            self._paint_line(self.new_axes()[0], values[:, 0], probe.distances)
+
+    def _positions(self, codes: np.ndarray) -> np.ndarray:
+        positions = np.full(codes.shape, np.nan)
+        for position, code in enumerate(self._raster.classes or ()):
+            positions[codes == code] = position
+        return positions
+
+    def _paint_cell(self, axes: Any, values: np.ndarray) -> None:
+        known, own = values[np.isfinite(values)], values[self._own]
+        names = list((self._raster.classes or {}).values())
+        if len(known) < 2:
+            value = (
+                "no value" if np.isnan(own) else f"{own:.6g}" if self._legend else names[int(own)]
+            )
+            self.label(axes, f"{self._name}: {value}")
+            axes.set_axis_off()
+        elif self._legend is None:
+            shares = np.bincount(known.astype(np.int64), minlength=len(names)) / len(known)
+            axes.bar(range(len(names)), shares, color=self._raster.class_colors)
+            axes.set_xticks(
+                range(len(names)), list(map(plain, names)), rotation=0 if len(names) < 5 else 30
+            )
+            axes.set_ylim(0, 1)
+            self.label(axes, "In this cell", self._quantity, "probability")
+        else:
+            low, middle, high = np.percentile(known, [5, 50, 95])
+            axes.hist(
+                known,
+                min(20, 2 + len(known) // 3),
+                color=BLUE,
+                alpha=0.8,
+                label=f"90 %: {low:.4g} to {high:.4g}",
+            )
+            axes.axvline(own, color=ORANGE, label=plain(self._name))
+            if self._threshold is not None:
+                share = np.mean(known > np.float32(self._threshold))
+                axes.axvline(
+                    self._threshold,
+                    color=RED,
+                    linestyle="--",
+                    label=f"above {self._threshold:g}: {100 * share:.0f} %",
+                )
+            axes.margins(y=0.3)
+            self.legend(axes, loc="upper right")
+            self.label(axes, f"Median {middle:.4g}", self._quantity, "realizations")
+
+    def _paint_profile(self, axes: Any, values: np.ndarray) -> None:
+        elevations = self._raster.grid.elevations
+        if self._legend is None:
+            self._paint_image(axes, values.T, (0.5, len(values) + 0.5, *self._heights))
+        else:
+            self._paint_fan(axes, values, elevations, is_upright=True)
+        axes.axhline(elevations[self._level], color=self.ink, linewidth=0.8, linestyle=":")
+        self.label(axes, "Profile", self._quantity if self._legend else "realization", "elevation")
+
+    def _paint_line(self, axes: Any, values: np.ndarray, distances: np.ndarray) -> None:
+        if self._legend is None:
+            self._paint_image(axes, values, (0, distances[-1], 0.5, len(values) + 0.5))
+            self._name_classes(axes)
+        else:
+            self._paint_fan(axes, values, distances, is_upright=False)
+            axes.margins(x=0, y=0.12)
+            self.legend(axes, loc="upper left", ncol=2)
+        self.label(
+            axes, "Along the line", "distance", self._quantity if self._legend else "realization"
+        )
+
+    def _paint_section(self, axes: Any, values: np.ndarray, distances: np.ndarray) -> None:
+        self._paint_image(axes, values, (0, distances[-1], *self._heights))
+        axes.axhline(
+            self._raster.grid.elevations[self._level], color="white", linewidth=1, linestyle=":"
+        )
+        self.label(
+            axes, f"Section of {self._name}, in the colors of the map", "distance", "elevation"
+        )
+
+    def _paint_fan(
+        self, axes: Any, values: np.ndarray, places: np.ndarray, is_upright: bool
+    ) -> None:
+        def draw(lines: np.ndarray, **look: Any) -> None:
+            axes.plot(*((lines, places) if is_upright else (places, lines)), **look)
+
+        if len(values) > 1:
+            low, high = np.percentile(values, [5, 95], axis=0)
+            fill = axes.fill_betweenx if is_upright else axes.fill_between
+            fill(
+                places,
+                low,
+                high,
+                color=BLUE,
+                alpha=0.25,
+                linewidth=0,
+                label="90 % of the realizations",
+            )
+            draw(values[:_MOST_FANNED].T, color=BLUE, alpha=0.22, linewidth=0.5)
+        draw(values[self._own], color=ORANGE, linewidth=1.5, label=plain(self._name))
+        if self._threshold is not None:
+            (axes.axvline if is_upright else axes.axhline)(
+                self._threshold, color=RED, linestyle="--", linewidth=1
+            )
+
+    def _paint_image(self, axes: Any, values: np.ndarray, extent: tuple[float, ...]) -> None:
+        colors = ramp_of(self._legend) if self._legend else palette_of(self._raster.class_colors)
+        axes.imshow(
+            values, extent=extent, origin="lower", aspect="auto", interpolation="nearest", **colors
+        )
+
+    def _name_classes(self, axes: Any) -> None:
+        for name, color in zip((self._raster.classes or {}).values(), self._raster.class_colors):
+            axes.plot([], [], "s", color=color, label=plain(name))
+        self.legend(axes, loc="upper right")
+
+    @property
+    def _heights(self) -> tuple[float, float]:
+        grid = self._raster.grid
+        return grid.bottom, grid.bottom + grid.levels * (grid.cell_depth or 0)
