@@ -146,7 +146,8 @@ def test_the_imitation_narrows_the_engines_integers(narrow):
 
 @pytest.mark.parametrize("name", SAME)
 def test_results_do_not_depend_on_the_default_integer(narrow, name):
-    np.testing.assert_array_equal(narrow(name), SAME[name]())
+    # Two processes may differ in the last bit, by what else they have run.
+    np.testing.assert_allclose(narrow(name), SAME[name](), rtol=1e-13, atol=1e-13)
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -244,7 +244,9 @@ def _verify(path: Path) -> None:
     length = path.stat().st_size
     with library().open_raster(path) as reader:
         layout = reader.layout
-        down, across = np.ceil(np.divide((layout.rows, layout.columns), layout.tile)).astype(int)
+        down, across = np.ceil(np.divide((layout.rows, layout.columns), layout.tile)).astype(
+            np.int64
+        )
         tiles = [f"{column}_{row}" for row, column in itertools.product(range(down), range(across))]
         names = [f"BLOCK_{item}_{tile}" for tile in tiles for item in ("OFFSET", "SIZE")]
         for band in range(1, layout.bands + 1):

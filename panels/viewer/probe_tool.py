@@ -21,10 +21,8 @@ class ProbeTool(QgsMapTool):
         super().__init__(canvas)
         self.setCursor(Qt.CursorShape.CrossCursor)
         self._start: Any = None
-        kinds = QgsWkbTypes.GeometryType
-        self._line, self._dot = (
-            QgsRubberBand(canvas, each) for each in (kinds.LineGeometry, kinds.PointGeometry)
-        )
+        self._line = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.LineGeometry)
+        self._dot = QgsRubberBand(canvas, QgsWkbTypes.GeometryType.PointGeometry)
         for mark in (self._line, self._dot):
             mark.setColor(QColor(RED))
             mark.setSecondaryStrokeColor(QColor("white"))
