@@ -16,13 +16,14 @@ from qgis.PyQt.QtWidgets import QApplication
 from ..algorithms.support.lazy_engine import engine
 
 BLUE, ORANGE, GREEN, RED = "#3d8fd1", "#e8872b", "#2fa874", "#e5484d"  # legible on light and dark
+TICKS = "{x:.7g}"  # a common factor or offset would need a place of its own
 _GRIP = 11  # pixels within which the mouse is on a mark
 
 
 class Margins(NamedTuple):
     """Around each axes, in heights of the font. A layout engine would double the time to draw."""
 
-    left: float = 4.6
+    left: float = 5.6
     bottom: float = 3.4
     right: float = 1.0
     top: float = 2.0
@@ -75,9 +76,8 @@ class Plot(FigureCanvasQTAgg):
                 which="both", colors=self.ink, labelsize=self.size_of_font, length=2, pad=2
             )
             axes.locator_params(nbins=4)
-            axes.ticklabel_format(scilimits=(-3, 5), useOffset=False)
-            for axis in (axes.xaxis, axes.yaxis):
-                axis.get_offset_text().set_fontsize(self.size_of_font)
+            axes.xaxis.set_major_formatter(TICKS)
+            axes.yaxis.set_major_formatter(TICKS)
         self._arrange()
         return found
 
@@ -113,22 +113,15 @@ class Plot(FigureCanvasQTAgg):
         }
         axes.legend(fontsize=size, labelcolor=self.ink, **look, **settings)
 
-    def color_bar(self, axes: Any, image: Any, legend: engine.Legend) -> None:
-        """Below the axes, with the legend's two ends."""
-        bar = axes.inset_axes([0, -0.085, 1, 0.055])
-        bar.imshow([np.linspace(0, 1, 64)], cmap=image.get_cmap(), aspect="auto")
+    def color_bar(self, axes: Any, legend: engine.Legend, is_above: bool = False) -> None:
+        """Below the axes or beside their title, with the legend's two ends."""
+        bar = axes.inset_axes([0.65, 1.015, 0.35, 0.025] if is_above else [0, -0.085, 1, 0.055])
+        bar.imshow([np.linspace(0, 1, 64)], cmap=ramp_of(legend)["cmap"], aspect="auto")
         bar.set_axis_off()
-        for x, side, text in ((0, "left", legend.labels[0]), (1, "right", legend.labels[-1])):
-            bar.text(
-                x,
-                -0.5,
-                text,
-                ha=side,
-                va="top",
-                transform=bar.transAxes,
-                color=self.ink,
-                fontsize=self.size_of_font,
-            )
+        y, edge = (1.2, "bottom") if is_above else (-0.5, "top")
+        look = {"transform": bar.transAxes, "color": self.ink, "fontsize": self.size_of_font}
+        bar.text(0, y, legend.labels[0], ha="left", va=edge, **look)
+        bar.text(1, y, legend.labels[-1], ha="right", va=edge, **look)
 
     def nearest(self, event: Any, axes: Any, places: Any) -> int | None:
         """The position of the (x, y) that the mouse is on, if any."""

@@ -10,7 +10,14 @@ from typing import Any
 
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtGui import QValidator
-from qgis.PyQt.QtWidgets import QDoubleSpinBox, QHBoxLayout, QLabel, QSizePolicy
+from qgis.PyQt.QtWidgets import (
+    QDoubleSpinBox,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QPlainTextEdit,
+    QSizePolicy,
+)
 
 
 def note(text: str = "") -> QLabel:
@@ -21,6 +28,20 @@ def note(text: str = "") -> QLabel:
     label.setWordWrap(True)
     label.setText(text)
     return label
+
+
+class Notes(QPlainTextEdit):
+    """Messages in a fixed room, so that a new one does not move what the mouse holds."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setReadOnly(True)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setStyleSheet("QPlainTextEdit { background: transparent }")
+        self.document().setDocumentMargin(0)
+
+    def set_lines(self, count: int) -> None:
+        self.setFixedHeight(count * self.fontMetrics().lineSpacing() + 4)
 
 
 def row(*parts: Any) -> QHBoxLayout:

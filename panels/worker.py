@@ -41,6 +41,10 @@ class Worker(QObject):
     def cancel(self) -> None:
         self._dropped.set()
 
+    def afterward(self, tidy: Callable[[], None]) -> None:
+        """Once the job that is running has ended, even if it was canceled."""
+        self._pool.submit(tidy)
+
     def close(self) -> None:
         self.cancel()
         self._pool.shutdown(wait=False)

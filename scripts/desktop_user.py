@@ -118,7 +118,8 @@ def choose(box: Any, text: str) -> None:
     wait(QgsApplication.doubleClickInterval() / 1000)  # or Qt takes it for part of the first click
     entry = view.model().index(index, 0)
     view.scrollTo(entry)
-    move_to(view.viewport(), view.visualRect(entry).center())
+    for x in (8, 16):  # a list takes no click before the mouse has moved in it
+        move_to(view.viewport(), QPoint(x, view.visualRect(entry).center().y()))
     _xdotool("click", 1)
     wait_for(lambda: box.currentIndex() == index, 5)
 

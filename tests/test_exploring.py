@@ -73,17 +73,33 @@ def test_the_variogram_map_is_that_of_all_pairs(zinc):
     assert np.isfinite(found).sum() > 100
 
 
-def test_the_rows_of_a_large_untidy_study_are_those_of_its_input(task):
+@pytest.mark.parametrize(("outliers", "transform"), [("keep", "none"), ("remove", "normal-score")])
+def test_among_many_the_tried_rows_are_scored_as_among_all(outliers, transform, task):
+    """On tracks, where thinning would take away the near neighbors."""
     random = np.random.default_rng(2)
-    places = random.random((1900, 2)) * 100
-    values = np.sin(places[:, 0] / 9) + random.normal(size=1900) / 10
+    places = np.c_[np.tile(np.arange(400) / 4, 10), np.repeat(np.arange(10) * 10, 400)]
+    values = np.sin(places[:, 0] / 2 + places[:, 1]) + random.normal(size=4000) / 10
     values[::10], values[777] = np.nan, 50
-    study = study_variogram((places, values), task=task)
-    assert (list(study.outliers), study.is_thinned, len(study.tried)) == ([777], True, 1500)
-    assert said(task.warnings, "outliers")
-    np.testing.assert_array_equal(
-        study.validate(study.automatic, task).observed, values[study.tried]
-    )
+    points, distribution = Points(places, values, outliers=outliers), Distribution(transform)
+    study = study_variogram(points, distribution=distribution, task=task)
+    assert (list(study.outliers), len(study.tried)) == ([777] * (outliers == "keep"), 1500)
+    assert np.isnan(study.values[777]) == (outliers == "remove")
+    assert said(task.warnings, "1,500 are scored")
+    model = parse_variogram("0.05 nugget + 0.95 spherical(5)")
+    found = study.validate(model, task)
+    expected = cross_validate(points, variogram=model, distribution=distribution, task=task)
+    np.testing.assert_array_equal(found.observed, values[study.tried])
+    misses = found.z_scores - expected.z_scores[study.tried]
+    assert np.sqrt(np.mean(misses**2)) < 0.05 * np.sqrt(found.mean_squared_z)
+    np.testing.assert_allclose(found.variance, expected.variance[study.tried], rtol=0.05)
+
+
+def test_a_study_tells_of_limits(task):
+    table = meuse()
+    table["zinc"] = [f"<{150}" if value < 150 else str(value) for value in table.zinc]
+    study = study_variogram(Points(table, "zinc"), distribution=Distribution("log"), task=task)
+    assert said(task.warnings, f"{sum(meuse().zinc < 150)} values are limits")
+    assert np.isfinite(study.validate(study.automatic, task).rmse)
 
 
 def test_a_study_on_the_globe_has_no_directions(task):
@@ -144,6 +160,13 @@ def test_held_classes_give_the_share_of_a_code():
     ensemble = simulate(Points(meuse(), "soil"), Area(200), Sis(), variogram="1 exp(900)", seed=1)
     shares = hold_level(ensemble).probabilities(2)
     np.testing.assert_allclose(shares, np.mean(ensemble.values == 2, axis=0), atol=1e-6)
+
+
+def test_a_probe_summarizes_its_realizations(volume):
+    raster, values = volume
+    found, cell = probe(raster, [(103, 895)]), values[:, :, 1, 1]
+    np.testing.assert_allclose(found.quantiles(0.5)[0, :, 0], np.median(cell, axis=0))
+    np.testing.assert_allclose(found.share_above(0.2)[:, 0], np.mean(cell > 0.2, axis=0))
 
 
 def test_bad_requests_are_explained(volume):

@@ -112,7 +112,14 @@ def test_each_field_and_transform_keeps_its_model_in_the_stored_format(core, pro
     from geosim.panels.editor.memory import Choice, last_choice, last_formula, remember
 
     layer = memory_layer(core, "Point", [])
-    first = {"field": "v", "transform": "log", "z_field": None, "use_z": False, "outliers": "keep"}
+    first = {
+        "field": "v",
+        "transform": "log",
+        "z_field": None,
+        "use_z": False,
+        "outliers": "keep",
+        "nodata": -9,
+    }
     version_1 = json.dumps({"version": 1, "models": [first | {"variogram": "1 spherical(5)"}]})
     layer.setCustomProperty("geosim/variograms", version_1)
     logs = Choice(**first)

@@ -54,7 +54,7 @@ def present(run: Run, address: str, label: str, look: Look) -> None:
         look.style(layer)
         _give_name(layer, None if is_named else look.name)
         # QGIS is about to fold the legend of a raster of several bands.
-        QTimer.singleShot(0, functools.partial(_arrange, layer.id(), look.is_main))
+        QTimer.singleShot(50, functools.partial(_arrange, layer.id(), look.is_main))
 
     details.setPostProcessor(_PostProcessor(finish))
 

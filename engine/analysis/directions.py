@@ -58,13 +58,9 @@ def _angles(vector: np.ndarray) -> tuple[float, float]:
     )
 
 
-def main_structure(model: CovarianceModel) -> Structure:
-    return max(model.structures, key=lambda each: each.sill, default=Structure("spherical", 1, 1))
-
-
 def axes_of(model: CovarianceModel) -> list[tuple[float, float]]:
     """The azimuth and dip of its major and its minor axis."""
-    main = main_structure(model)
+    main = model.main or Structure("spherical", 1, 1)
     if main.dip or main.roll:
         return [_angles(axis) for axis in main.metric[:2]]
     return [(main.azimuth, 0.0), ((main.azimuth + 90) % 180, 0.0)]
@@ -93,7 +89,7 @@ def principal_variograms(
     """
     samples = samples.thinned(MOST_PAIRED)
     lags = fitting_lags(samples, model)
-    if not samples.is_3d and main_structure(model).ratio == 1:
+    if not samples.is_3d and (model.main is None or model.main.ratio == 1):
         return [
             experimental_variogram(samples, lags, task.part(0), weighted=weighted, allow_empty=True)
         ]

@@ -11,8 +11,9 @@ from ..core.errors import GeoSimError, require_between
 from ..core.streams import stream
 from ..core.task import Task
 from ..kriging.excess import Excess
-from ..kriging.leave_out import predict_left_out
+from ..kriging.leave_out import from_neighbors, predict_left_out
 from ..kriging.neighborhoods import Neighborhood
+from ..kriging.trend import FittedTrend
 from .allowance import with_allowance
 from .pipeline import FittedField, Layout
 from .validation import Validation
@@ -61,6 +62,21 @@ def cross_validation(
         task.info(f"The {limits:,} limits are predicted, but only measured values are compared.")
     predicted = predicted.clip(*scores.bounds)
     return Validation(known, predicted, stated, z_scores, str(field.model)).judged_by_known()
+
+
+def spot_check(field: FittedField, chosen: np.ndarray, task: Task) -> Validation:
+    """Leave out each of a few among many samples, and predict it from its nearest of them all."""
+    scores, samples = field.scores, field.scores.transformed
+    trend = FittedTrend.known(scores.basis, np.array([scores.mean]))
+    mean, variance = from_neighbors(
+        samples, field.model, trend, np.arange(len(samples)), chosen, task
+    )
+    z_scores = (samples.values[chosen] - mean) / np.sqrt(variance)
+    scores.to_data_units(mean, variance, variance, task)
+    known = scores.samples.take(chosen)
+    known = known.with_values(np.where(known.is_censored, np.nan, known.values))
+    z_scores[known.is_censored] = np.nan
+    return Validation(known, mean, variance, z_scores, str(field.model)).judged_by_known()
 
 
 def _left_out(field: FittedField, folds: np.ndarray, task: Task) -> tuple[np.ndarray, np.ndarray]:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..analysis.statistics import CellStatistics
 from ..core.arguments import documented
 from ..core.errors import GeoSimError, require_between
 from ..core.globe import east_of
@@ -32,6 +33,19 @@ class Probe:
 
     distances: np.ndarray
     values: np.ndarray
+
+    def quantiles(self, *fractions: float) -> np.ndarray:
+        """Across the layers, with the axes (fraction, level, step)."""
+        return np.quantile(self.values, fractions, axis=0)
+
+    def share_above(self, threshold: float) -> np.ndarray:
+        """Of the layers, with the axes (level, step)."""
+        statistics = CellStatistics((), (), [threshold])
+        return statistics(self.values.reshape(len(self.values), -1)).reshape(self.values.shape[1:])
+
+    def share_of(self, code: int) -> np.ndarray:
+        """The same for a class."""
+        return np.mean(self.values == code, axis=0)
 
 
 @public_job(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from ..core.arguments import documented
 from ..core.grid import Grid, round_size
 from ..core.samples import Samples
 from ..core.task import Task, running
+from ..fitting.cross_validation import spot_check
 from ..fitting.kriging_methods import UNTRANSFORMED, fit_for_kriging
+from ..fitting.pipeline import FittedField, Layout, fit_field
 from ..fitting.validation import Validation
 from ..io.area import Area, locate
 from ..io.points import Points, PointsLike, as_points
@@ -36,22 +39,23 @@ from .krige import krige
 from .public import public_job
 from .simulate import simulate
 
-_MOST_TRIED = 1500  # rows, since the time of a trial grows with their cube
+_MOST_TRIED = 1500  # samples, since the time of a trial grows with their cube
 _PREVIEW_CELLS = 128  # along the longer side
 _LEVELS = 20  # of a grid that suits the samples in 3-D
 
 
 @documented(
     automatic="The model that GeoSim fits by itself.",
-    values="Of each row of the input, in the data's units, or NaN.",
+    values="Of each row of the input, in the data's units, or NaN if it is skipped or removed.",
     outliers="The rows whose values lie far from those nearby.",
-    tried="The rows that `validate` and `preview` use: all, or a random 1,500.",
+    tried="The rows that `validate` and `preview` use: all, or those of 1,500 random samples.",
     lag_size="One that suits the automatic model, in map units.",
     vertical_lag_size="The same in 3-D, or None.",
     grid="The cells of the preview. In 3-D it is one level, at the samples' median elevation.",
     points="The rows that are tried.",
     paired="The transformed samples, or a random 6,000, with outliers capped as for the fit.",
     distribution="The transform.",
+    among="Where only some rows are tried: all samples, and the number of each tried one.",
 )
 @dataclass(frozen=True, eq=False)
 class VariogramStudy:
@@ -67,16 +71,12 @@ class VariogramStudy:
     points: Points
     paired: Samples
     distribution: Distribution
+    among: tuple[Any, np.ndarray] | None = None
 
     @property
     def has_directions(self) -> bool:
         """Over much of the globe, no azimuth holds everywhere."""
         return not (self.paired.globe and self.paired.globe.is_wide)
-
-    @property
-    def is_thinned(self) -> bool:
-        """Whether there are more rows than are `tried`."""
-        return bool(len(self.tried) == _MOST_TRIED < np.isfinite(self.values).sum())
 
     def directions(self, model: CovarianceModel) -> list[tuple[float, float]]:
         """The azimuth and dip of a model's major and minor axis, and in 3-D those of up."""
@@ -109,7 +109,15 @@ class VariogramStudy:
         return pair_map(self.paired, self.automatic, reach)
 
     def validate(self, model: CovarianceModel, task: Task | None = None) -> Validation:
-        """As `cross_validate` with this model. It has a row for each of those `tried`."""
+        """As `cross_validate` with this model. It has a row for each of those `tried`.
+
+        Among many samples, each of those is predicted from its 48 nearest. Thinning the others too
+        would take away the short lags, by which models differ most.
+        """
+        if self.among is not None:
+            scores, chosen = self.among
+            with running(task) as task:
+                return spot_check(fit_field(scores, model, Layout(), task), chosen, task)
         return cross_validate(
             self.points,
             variogram=model,
@@ -157,15 +165,27 @@ def study_variogram(
         survey = read_survey_without_grid(given, None, use_z, task)
         screened = survey.screened(Trend(), True, task)
         samples = screened.only_field(task)
-        field = fit_for_kriging(samples, "ordinary", Trend(order=0), distribution, None, task)
-        paired, tried = field.scores.residuals.thinned(MOST_PAIRED), _rows_to_try(survey)
+        field = _fitted(samples, distribution, None, task)
+        if limits := np.count_nonzero(samples.is_censored):
+            task.warn(f"{limits:,} values are limits (< or >). They are predicted, but not scored.")
+        tried, among = np.flatnonzero(survey.numbers >= 0), None
+        if len(samples) > _MOST_TRIED:
+            task.warn(
+                f"Of the {len(samples):,} points, {_MOST_TRIED:,} are scored, and make the preview."
+            )
+            uncapped = replace(samples, values=samples.measured, excess=None)
+            scores = _fitted(uncapped, distribution, field.model, task.muted()).scores
+            tried = _rows_of_some(screened.numbers)
+            given, among = replace(given, outliers="keep"), (scores, screened.numbers[tried])
         few = replace(given, source=given.source.take(tried))
+        is_used = screened.numbers >= 0
         is_outlier = np.r_[screened.outliers[0].excess != 0, False][survey.numbers]
+        paired = field.scores.residuals.thinned(MOST_PAIRED)
         upright = vertical_lags(paired, field.model).size if paired.is_3d else None
         return VariogramStudy(
             field.model,
-            survey.rows.values,
-            np.flatnonzero(is_outlier),
+            np.where(is_used, survey.rows.values, np.nan),
+            np.flatnonzero(is_outlier & is_used),
             tried,
             _rounded(fitting_lags(paired, field.model).size_for(paired)),
             None if upright is None else _rounded(upright),
@@ -173,16 +193,24 @@ def study_variogram(
             few,
             paired,
             distribution,
+            among,
         )
+
+
+def _fitted(
+    samples: Samples, distribution: Distribution, model: CovarianceModel | None, task: Task
+) -> FittedField:
+    return fit_for_kriging(samples, "ordinary", Trend(order=0), distribution, model, task)
 
 
 def _rounded(size: float) -> float:
     return float(f"{size:.2g}")
 
 
-def _rows_to_try(survey: Survey) -> np.ndarray:
-    rows = np.flatnonzero(survey.numbers >= 0)
-    return np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_TRIED])
+def _rows_of_some(numbers: np.ndarray) -> np.ndarray:
+    """The first row of each of some random samples, from the sample that each row became."""
+    samples, rows = np.unique(numbers, return_index=True)
+    return np.sort(np.random.default_rng(0).permutation(rows[samples >= 0])[:_MOST_TRIED])
 
 
 def _preview_grid(points: Points, survey: Survey, task: Task) -> Grid:

@@ -69,6 +69,10 @@ class Structure:
         vertical = (cos_r * upward - sin_r * level) / self.vertical_ratio
         return np.array([major, minor, vertical]) / self.range
 
+    @property
+    def has_shape(self) -> bool:
+        return FAMILIES[self.family].shape_name is not None
+
     def range_along(self, azimuth: float, dip: float = 0.0) -> float:
         """The practical range in a direction."""
         return float(1 / np.linalg.norm(self.metric @ unit_vector(azimuth, dip)))
@@ -103,6 +107,11 @@ class CovarianceModel:
             (each.range * max(1, each.ratio, each.vertical_ratio) for each in self.structures),
             default=0.0,
         )
+
+    @property
+    def main(self) -> Structure | None:
+        """The structure with the largest sill."""
+        return max(self.structures, key=lambda each: each.sill, default=None)
 
     @cached_property
     def metric(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from qgis.PyQt.QtCore import pyqtSignal
 
 from ...algorithms.support.lazy_engine import engine
-from ..plot import BLUE, ORANGE, RED, Margins, Plot, ramp_of
+from ..plot import BLUE, ORANGE, RED, TICKS, Margins, Plot, ramp_of
 
 _LARGE_Z = 3
 
@@ -64,15 +64,16 @@ class Histogram(_RowsPlot):
         counts = np.histogram(values[known], edges)[0]
         axes.stairs(counts, edges, fill=True, color=BLUE, alpha=0.8)
         ordered = known[np.argsort(values[known])]
-        rows = np.union1d(np.r_[ordered[:100], ordered[-100:]], study.outliers)
+        some = np.r_[ordered[:100], ordered[:: len(ordered) // 1000 + 1], ordered[-100:]]
+        rows = np.union1d(some, study.outliers)
         marks = np.c_[values[rows], np.full(len(rows), -0.07 * counts.max())]
-        axes.plot(*marks.T, "|", color=self.ink, alpha=0.6, ms=6)
+        axes.plot(*marks.T, "|", color=self.ink, alpha=0.4, ms=6)
         axes.plot(*marks[np.isin(rows, study.outliers)].T, "o", color=RED, ms=5.5)
         self.marks, self._rows = marks, rows
         self._add_ring(axes)
         if is_log:
             axes.set_xscale("log")
-            axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_major_formatter(TICKS)
             axes.xaxis.set_minor_formatter("")
         axes.set_ylim(bottom=-0.14 * counts.max())
         outliers = f", {len(study.outliers):,} in red" if len(study.outliers) else ""
@@ -149,7 +150,7 @@ class Preview(Plot):
             return
         (axes,), grid = self.new_axes(), self._study.grid
         legend = engine.Legend.of(self._study.values)  # the same for every model
-        image = axes.imshow(self.values, interpolation="bilinear", **ramp_of(legend))
-        self.color_bar(axes, image, legend)
+        axes.imshow(self.values, interpolation="bilinear", **ramp_of(legend))
+        self.color_bar(axes, legend)
         axes.set_axis_off()
         self.label(axes, f"Preview at {grid.elevations[0]:.5g}" if grid.is_3d else "Preview")

@@ -66,7 +66,7 @@ def stretched(model: Model, index: int, axis: int | None, factor: float) -> Mode
 
 
 def main_of(model: Model) -> int:
-    return max(range(len(model.structures)), key=lambda index: model.structures[index].sill)
+    return model.structures.index(model.main)
 
 
 def turned(model: Model, azimuth: float) -> Model:

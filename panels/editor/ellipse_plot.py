@@ -54,10 +54,11 @@ class EllipsePlot(Plot):
             return
         (axes,), legend = self.new_axes(), engine.Legend.of(self._map)
         square = (-self.reach, self.reach) * 2
-        self.color_bar(axes, axes.imshow(self._map, extent=square, **ramp_of(legend)), legend)
+        axes.imshow(self._map, extent=square, **ramp_of(legend))
+        self.color_bar(axes, legend)
         axes.set(xlim=square[:2], ylim=square[:2])
         axes.set_axis_off()
-        self.label(axes, f"Variogram map, ±{self.reach:.4g}")
+        self.label(axes, f"Variogram map, ±{self.reach:,.7g}")
         self._paint_ellipse()
 
     def _paint_ellipse(self) -> None:

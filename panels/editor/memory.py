@@ -21,6 +21,7 @@ class Choice(NamedTuple):
     z_field: str | None
     use_z: bool
     outliers: str
+    nodata: float | None
 
 
 def _entries(layer: Any) -> list[tuple[Choice, str]] | None:
@@ -43,8 +44,8 @@ def last_choice(layer: Any, field: str | None = None) -> Choice | None:
 
 
 def _subject(choice: Choice) -> tuple[Any, ...]:
-    """A model still fits when outliers are removed."""
-    return tuple(choice._replace(outliers=""))
+    """A model still fits when some values are dropped."""
+    return choice.field, choice.transform, choice.z_field, choice.use_z
 
 
 def last_formula(layer: Any, choice: Choice) -> str | None:

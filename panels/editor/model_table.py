@@ -9,7 +9,15 @@ from typing import Any
 
 from qgis.core import QgsApplication
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QComboBox, QGridLayout, QLabel, QToolButton, QWidget
+from qgis.PyQt.QtWidgets import (
+    QComboBox,
+    QGridLayout,
+    QLabel,
+    QLayout,
+    QSizePolicy,
+    QToolButton,
+    QWidget,
+)
 
 from ... import parameters as p
 from ...algorithms.support.lazy_engine import engine
@@ -34,7 +42,8 @@ class ModelTable(QWidget):
     edited = pyqtSignal(object)
     refused = pyqtSignal(str)
 
-    def __init__(self) -> None:
+    def __init__(self, buttons: QLayout) -> None:
+        """The nugget has only a sill, which leaves the rest of its row to the `buttons`."""
         super().__init__()
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
@@ -47,6 +56,12 @@ class ModelTable(QWidget):
         self.nugget.valueChanged.connect(lambda value: self._try(replace, nugget=value))
         self._grid.addWidget(QLabel("nugget"), 1, 0)
         self._grid.addWidget(self.nugget, 1, 1)
+        beside = QWidget()
+        beside.setLayout(buttons)
+        buttons.setContentsMargins(0, 0, 0, 0)
+        # Or the grid would widen every column that it spans, also the hidden ones.
+        beside.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._grid.addWidget(beside, 1, 2, 1, len(_COLUMNS))
         for column, title in enumerate(self._titles.values(), 1):
             self._grid.addWidget(title, 0, column)
 
@@ -55,9 +70,7 @@ class ModelTable(QWidget):
         while len(self.rows) < len(model.structures):
             self._add_row()
         self.nugget.show_value(model.nugget)
-        has_shape = [
-            "smoothness" in text or "power=" in text for text in map(_formula, model.structures)
-        ]
+        has_shape = [each.has_shape for each in model.structures]
         for column, key in enumerate(_COLUMNS, 1):
             is_used = any(has_shape) if key == "shape" else is_3d or key not in _ONLY_3D
             self._titles[key].setVisible(is_used and (key == "sill" or bool(model.structures)))
@@ -100,7 +113,3 @@ class ModelTable(QWidget):
             self.edited.emit(edit(self._model, *arguments, **changes))
         except engine.GeoSimError as error:
             self.refused.emit(str(error))
-
-
-def _formula(structure: engine.Structure) -> str:
-    return str(Model((structure,)))

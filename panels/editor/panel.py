@@ -9,7 +9,7 @@ from qgis.PyQt.QtWidgets import QComboBox, QPushButton, QVBoxLayout, QWidget
 from ... import parameters as p
 from ...algorithms.support.lazy_engine import engine
 from ...desktop.dialogs import open_dialog
-from ..widgets import after_pause, note, quiet, row
+from ..widgets import Notes, after_pause, quiet, row
 from ..worker import Worker
 from . import edits
 from .check_plots import Histogram, Preview, ValidationPlot
@@ -33,12 +33,14 @@ class Panel(QWidget):
         self._loaded: Loaded | None = None
         self._is_outdated = True  # the loaded data
         self._said: list[str] = []  # of the data
+        self._lagged: Any = None  # what the lags were set for
         self._paired: list[tuple[float, float]] | None = None  # the directions last asked for
-        self.inputs, self.lags, self.status = Inputs(), LagSettings(), note()
+        self.inputs, self.lags, self.status = Inputs(), LagSettings(), Notes()
         self.variograms, self.ellipse = VariogramPlot(), EllipsePlot()
-        self.table, self.formula, self.scores = ModelTable(), FormulaBox(), Scores()
         self.histogram, self.validation, self.preview = Histogram(), ValidationPlot(), Preview()
         self.add, self.reset = QPushButton("Add a structure"), QPushButton("Automatic fit")
+        self.table = ModelTable(row("", 1, self.add, self.reset))
+        self.formula, self.scores = FormulaBox(), Scores()
         self.krige, self.simulate = QPushButton("Kriging…"), QPushButton("Simulation…")
         self.preview_kind = QComboBox()
         self.preview_kind.addItems(["Preview: kriging", "Preview: a realization"])
@@ -57,12 +59,12 @@ class Panel(QWidget):
         body.addLayout(row(self.variograms, 7, self.ellipse, 3), 5)
         body.addWidget(self.lags)
         body.addWidget(self.table)
-        body.addLayout(row(self.formula, 1, self.add, self.reset))
+        body.addWidget(self.formula)
         body.addLayout(row(self.histogram, 1, self.validation, 1, self.preview, 1), 4)
         body.addLayout(row(self.scores, "", 1, self.preview_kind, self.krige, self.simulate))
         self.simulate.setToolTip(
-            "A formula counts as known. Clear it in the dialog, and the realizations also allow "
-            "for the variogram's own uncertainty."
+            "A model that you have changed counts as known. The automatic one is left to the "
+            "simulation, which then also allows for its uncertainty."
         )
         layout = QVBoxLayout(self)
         layout.setContentsMargins(6, 2, 6, 4)
@@ -126,6 +128,7 @@ class Panel(QWidget):
         self._loaded, self._is_outdated, self._said, self._paired = None, True, [], None
         with quiet(self.lags, self.table, self.formula):  # a box reports its text as it is hidden
             self._body.hide()
+        self.status.set_lines(12)
         self.variograms.clear()
         self.ellipse.clear()
         if self.inputs.layer is None:
@@ -147,20 +150,21 @@ class Panel(QWidget):
     def _take_data(self, loaded: Loaded) -> None:
         self._loaded, study, choice = loaded, loaded.study, self.inputs.choice
         self._said = list(loaded.warnings)
-        if study.is_thinned:
-            self._said.append(f"The scores and the preview use {len(study.tried):,} random points.")
         try:
             formula = last_formula(self.inputs.layer, choice)
             self.model = engine.parse_variogram(formula or study.automatic)
         except engine.GeoSimError as error:
             self.model = study.automatic
             self._said.append(f"The saved model is replaced by the automatic one. {error}")
-        self.lags.suit(study, any(each.ratio != 1 for each in self.model.structures))
+        if (subject := (self.inputs.layer.id(), choice)) != self._lagged:  # and not merely edited
+            self._lagged = subject
+            self.lags.suit(study, any(each.ratio != 1 for each in self.model.structures))
         self.ellipse.setVisible(study.has_directions)
         self.histogram.show_study(study, choice.field)
         self.validation.show_validation(None)
         self.preview.show_map(None)
         self.scores.show_scores(AUTOMATIC, None)
+        self.status.set_lines(2)
         self._body.show()
         self._reader.start(_judged(study, study.automatic), self._take_automatic)
         self._show_model()
@@ -242,19 +246,15 @@ class Panel(QWidget):
         self._pairer.start(pair, show)
 
     def _say(self, *messages: str) -> None:
-        self.status.setText("\n".join(filter(None, dict.fromkeys([*messages, *self._said]))))
+        self.status.setPlainText("\n".join(filter(None, dict.fromkeys([*messages, *self._said]))))
 
     def _select(self, row: int) -> None:
-        if self._loaded is not None:
-            layer, canvas, ids = (
-                self.inputs.layer,
-                self._iface.mapCanvas(),
-                [self._loaded.features[row]],
-            )
-            layer.selectByIds(ids)
-            if layer.isSpatial():
-                canvas.panToFeatureIds(layer, ids, False)  # only if it is out of sight
-                canvas.flashFeatureIds(layer, ids)
+        layer, canvas = self.inputs.layer, self._iface.mapCanvas()
+        ids = [self._loaded.features[row]] if self._loaded else []
+        layer.selectByIds(ids)
+        if layer.isSpatial():
+            canvas.panToFeatureIds(layer, ids, False)  # only if it is out of sight
+            canvas.flashFeatureIds(layer, ids)
 
     def _open(self, algorithm: str) -> None:
         choice, grid = self.inputs.choice, self.study.grid
@@ -263,11 +263,19 @@ class Panel(QWidget):
             p.FIELD: choice.field,
             p.TRANSFORM: choice.transform,
             p.OUTLIERS: choice.outliers,
+            p.NODATA_VALUE: choice.nodata,
             p.Z_FIELD: choice.z_field,
             p.Z_SIZE: grid.cell_depth,
             p.VARIOGRAM: str(self.model),
         }
-        open_dialog(algorithm, {each.key: value for each, value in values.items() if value})
+        if algorithm == "sgs" and self.model == self.study.automatic:
+            # It fits this one itself, and then allows for its uncertainty.
+            del values[p.VARIOGRAM]
+            if choice.transform == p.KRIGING_TRANSFORM.default:
+                del values[p.TRANSFORM]
+        open_dialog(
+            algorithm, {each.key: value for each, value in values.items() if value is not None}
+        )
 
 
 def _judged(study: engine.VariogramStudy, model: Model) -> Any:

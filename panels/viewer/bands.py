@@ -16,7 +16,7 @@ _MOST_LISTED = 8  # before the list scrolls
 
 
 class _Slider(QSlider):
-    """It leaves the arrow keys to the panel, where they mean the same whatever has the focus."""
+    """It leaves the arrow keys to the panel, where they mean the same after any click."""
 
     def __init__(self, tip: str) -> None:
         super().__init__(Qt.Orientation.Horizontal)

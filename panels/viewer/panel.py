@@ -28,6 +28,7 @@ class Panel(QWidget):
         super().__init__()
         self._iface, self._canvas, self._is_active = iface, iface.mapCanvas(), False
         self.layer: Any = None
+        self._was_mapped = False  # the probability, as the panel was hidden
         self._raster: engine.StoredRaster | None = None
         self._line: list[tuple[float, float]] = []  # that is probed, in the raster's CRS
         self.title, self.status, self.probing = note(), note(), QToolButton()
@@ -39,12 +40,14 @@ class Panel(QWidget):
         self._lay_out()
         self.bands.changed.connect(self._stepping.ask)
         self.threshold.changed.connect(self._plot)
+        self.threshold.is_mapped.toggled.connect(self._stop_playing)
         self.probing.clicked.connect(self._use_tool)
         self._tool.probed.connect(self._probe_at)
         self._tool.setButton(self.probing)
         self._links = [
             (iface.currentLayerChanged, self._follow),
             (QgsProject.instance().layerWillBeRemoved[str], self._forget),
+            (iface.projectRead, self._find_layer),
             (self._canvas.destinationCrsChanged, self._tool.erase),
         ]
         for signal, slot in self._links:
@@ -80,15 +83,19 @@ class Panel(QWidget):
             return
         self._is_active = is_active
         if is_active:
-            active = self._iface.activeLayer()
-            self._take(active if content_of(active) else likely_layer(p.ENSEMBLE))
+            self.threshold.is_mapped.setChecked(self._was_mapped)
+            self._find_layer()
             self.setFocus()
-        else:
-            self._take(None)
+        else:  # it leaves the map alone, but keeps its state: it may only be changing places
+            self._was_mapped = self.threshold.is_mapped.isChecked()
+            self.threshold.is_mapped.setChecked(False)
+            self.bands.play.setChecked(False)
+        self._tool.show_marks(is_active)
         self._use_tool(is_active)
 
     def shut_down(self) -> None:
         self.set_active(False)
+        self._take(None)
         for signal, slot in self._links:
             signal.disconnect(slot)
         self._worker.close()
@@ -99,11 +106,20 @@ class Panel(QWidget):
         if self._raster is None or not self.bands.take_key(event.key()):
             super().keyPressEvent(event)
 
+    def _stop_playing(self, is_mapped: bool) -> None:
+        if is_mapped:  # the next realization would take the map back
+            self.bands.play.setChecked(False)
+
     def _use_tool(self, is_used: bool) -> None:
         if is_used:
             self._canvas.setMapTool(self._tool)
         elif self._canvas.mapTool() is self._tool:
             self._iface.actionPan().trigger()
+
+    def _find_layer(self) -> None:
+        self._follow(self._iface.activeLayer())
+        if self.layer is None:
+            self._follow(likely_layer(p.ENSEMBLE))
 
     def _follow(self, layer: Any) -> None:
         """The last raster stays while the user turns to other layers."""
@@ -133,7 +149,7 @@ class Panel(QWidget):
         ]
 
     def _read(self) -> None:
-        self._raster, self._line = None, []
+        self._raster, self._line, self._was_mapped = None, [], False
         self._stepping.cancel()
         self._worker.cancel()
         self._tool.erase()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,10 +23,10 @@ class Probed(NamedTuple):
 
 
 class ProbePlot(Plot):
-    margins = Margins(left=5.4, bottom=3.6)
+    margins = Margins(bottom=3.6, top=3.0)
 
     def __init__(self) -> None:
-        super().__init__(220)
+        super().__init__(180)
         self.probed: Probed | None = None
 
     def show_probed(
@@ -38,6 +39,7 @@ class ProbePlot(Plot):
         if self.probed is None:
             return
         self._raster, layers, probe, self._legend = self.probed
+        self._probe = probe
         self._own, values, grid = layers.index(self._layer), probe.values, self._raster.grid
         self._name = self._raster.labels[self._layer]
         self._quantity = self._raster.field if self._raster.kind == "realizations" else self._name
@@ -62,43 +64,36 @@ class ProbePlot(Plot):
         return positions
 
     def _paint_cell(self, axes: Any, values: np.ndarray) -> None:
-        known, own = values[np.isfinite(values)], values[self._own]
-        names = list((self._raster.classes or {}).values())
-        if len(known) < 2:
+        own, classes = values[self._own], self._raster.classes or {}
+        if len(values) < 2 or np.isnan(values).any():
+            names = list(classes.values())
             value = (
-                "no value" if np.isnan(own) else f"{own:.6g}" if self._legend else names[int(own)]
+                "no value" if np.isnan(own) else f"{own:.7g}" if self._legend else names[int(own)]
             )
             self.label(axes, f"{self._name}: {value}")
             axes.set_axis_off()
         elif self._legend is None:
-            shares = np.bincount(known.astype(np.int64), minlength=len(names)) / len(known)
-            axes.bar(range(len(names)), shares, color=self._raster.class_colors)
-            axes.set_xticks(
-                range(len(names)), list(map(plain, names)), rotation=0 if len(names) < 5 else 30
-            )
+            shares = [self._probe.share_of(code)[self._level, 0] for code in classes]
+            axes.bar(range(len(shares)), shares, color=self._raster.class_colors)
+            names = list(map(plain, classes.values()))
+            axes.set_xticks(range(len(names)), names, rotation=0 if len(names) < 5 else 30)
             axes.set_ylim(0, 1)
             self.label(axes, "In this cell", self._quantity, "probability")
         else:
-            low, middle, high = np.percentile(known, [5, 50, 95])
-            axes.hist(
-                known,
-                min(20, 2 + len(known) // 3),
-                color=BLUE,
-                alpha=0.8,
-                label=f"90 %: {low:.4g} to {high:.4g}",
-            )
-            axes.axvline(own, color=ORANGE, label=plain(self._name))
-            if self._threshold is not None:
-                share = np.mean(known > np.float32(self._threshold))
-                axes.axvline(
-                    self._threshold,
-                    color=RED,
-                    linestyle="--",
-                    label=f"above {self._threshold:g}: {100 * share:.0f} %",
-                )
-            axes.margins(y=0.3)
-            self.legend(axes, loc="upper right")
-            self.label(axes, f"Median {middle:.4g}", self._quantity, "realizations")
+            self._paint_histogram(axes, values)
+
+    def _paint_histogram(self, axes: Any, values: np.ndarray) -> None:
+        low, middle, high = _told_apart(self._probe.quantiles(0.05, 0.5, 0.95)[:, self._level, 0])
+        bins = min(20, 2 + len(values) // 3)
+        axes.hist(values.astype(float), bins, color=BLUE, alpha=0.8, label=f"90 %: {low} to {high}")
+        axes.axvline(values[self._own], color=ORANGE, label=plain(self._name))
+        if self._threshold is not None:
+            share = self._probe.share_above(self._threshold)[self._level, 0]
+            above = f"above {self._threshold:.7g}: {100 * share:.0f} %"
+            axes.axvline(self._threshold, color=RED, linestyle="--", label=above)
+        axes.margins(y=0.3)
+        self.legend(axes, loc="upper right")
+        self.label(axes, f"Median {middle}", self._quantity, "realizations")
 
     def _paint_profile(self, axes: Any, values: np.ndarray) -> None:
         elevations = self._raster.grid.elevations
@@ -126,9 +121,11 @@ class ProbePlot(Plot):
         axes.axhline(
             self._raster.grid.elevations[self._level], color="white", linewidth=1, linestyle=":"
         )
-        self.label(
-            axes, f"Section of {self._name}, in the colors of the map", "distance", "elevation"
-        )
+        self.label(axes, f"Section of {self._name}", "distance", "elevation")
+        if self._legend is None:
+            self._name_classes(axes)
+        else:
+            self.color_bar(axes, self._legend, is_above=True)
 
     def _paint_fan(
         self, axes: Any, values: np.ndarray, places: np.ndarray, is_upright: bool
@@ -137,7 +134,7 @@ class ProbePlot(Plot):
             axes.plot(*((lines, places) if is_upright else (places, lines)), **look)
 
         if len(values) > 1:
-            low, high = np.percentile(values, [5, 95], axis=0)
+            low, high = self._probe.quantiles(0.05, 0.95).reshape(2, -1)
             fill = axes.fill_betweenx if is_upright else axes.fill_between
             fill(
                 places,
@@ -170,3 +167,10 @@ class ProbePlot(Plot):
     def _heights(self) -> tuple[float, float]:
         grid = self._raster.grid
         return grid.bottom, grid.bottom + grid.levels * (grid.cell_depth or 0)
+
+
+def _told_apart(numbers: np.ndarray) -> list[str]:
+    """With two or three digits of their spread."""
+    size, spread = np.abs(numbers).max(), np.ptp(numbers)
+    digits = min(2 + math.ceil(math.log10(size / spread)), 8) if spread else 7
+    return [f"{float(f'{each:.{digits}g}'):.8g}" for each in numbers]

@@ -48,6 +48,10 @@ class ProbeTool(QgsMapTool):
         self._line.reset(QgsWkbTypes.GeometryType.LineGeometry)
         self._dot.reset(QgsWkbTypes.GeometryType.PointGeometry)
 
+    def show_marks(self, are_shown: bool) -> None:
+        for mark in (self._line, self._dot):
+            mark.setOpacity(are_shown)
+
     def shut_down(self) -> None:
         self.canvas().unsetMapTool(self)
         for mark in (self._line, self._dot):

@@ -9,6 +9,32 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsDataProvider, QgsProcessingUtils, QgsRasterLayer
+from qgis.PyQt.QtWidgets import QFrame, QLabel, QVBoxLayout
+
+from ...algorithms.support.lazy_engine import engine
+from ..widgets import note, row
+
+
+class _Legend(QFrame):
+    """On the map itself, since the Layers panel goes on showing the legend of the realizations."""
+
+    def __init__(self, canvas: Any) -> None:
+        super().__init__(canvas)
+        self.setStyleSheet("background: white; color: black")
+        ramp, bar, self._title = engine.Legend().ramp, QLabel(), note()
+        stops = ", ".join(f"stop:{n / (len(ramp) - 1):.3f} {color}" for n, color in enumerate(ramp))
+        bar.setStyleSheet(f"background: qlineargradient(x1:0, y1:0, x2:1, y2:0, {stops})")
+        bar.setMinimumWidth(150)
+        self._title.setWordWrap(False)
+        layout = QVBoxLayout(self)
+        layout.addWidget(self._title)
+        layout.addLayout(row("0", bar, 1, "1"))
+        self.move(8, 8)
+
+    def show_title(self, title: str) -> None:
+        self._title.setText(title)
+        self.adjustSize()
+        self.show()
 
 
 class StandIn:
@@ -17,13 +43,14 @@ class StandIn:
         self._folder = Path(tempfile.mkdtemp(dir=QgsProcessingUtils.tempFolder()))
         self._count, self._is_replacing = 0, False
         self.layer: Any = None
+        self._legend = _Legend(canvas)
 
     def new_path(self) -> Path:
         """The canvas may still be reading the last."""
         self._count += 1
         return self._folder / f"{self._count}.tif"
 
-    def show(self, path: Path) -> None:
+    def show(self, path: Path, title: str) -> None:
         if self.layer is None:
             self.layer = QgsRasterLayer(str(path), "probability")
             self._canvas.layersChanged.connect(self._step_in)
@@ -37,7 +64,9 @@ class StandIn:
                 with suppress(OSError):  # on Windows, it goes with the folder
                     file.unlink()
         self.layer.setCrs(self._original.crs())
+        self.layer.setOpacity(self._original.opacity())
         self.layer.triggerRepaint()
+        self._legend.show_title(title)
 
     def remove(self) -> None:
         if self.layer is not None:
@@ -49,6 +78,10 @@ class StandIn:
             ]
             self._canvas.setLayers(back)
             self.layer = None
+        self._legend.hide()
+        self._legend.deleteLater()
+
+    def delete_files(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
 
     def _step_in(self) -> None:

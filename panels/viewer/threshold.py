@@ -13,7 +13,6 @@ from qgis.PyQt.QtWidgets import (
     QCheckBox,
     QComboBox,
     QFileDialog,
-    QLabel,
     QPushButton,
     QSlider,
     QVBoxLayout,
@@ -44,12 +43,11 @@ class ThresholdControls(QWidget):
         )
         self.save = QPushButton("Save…")
         self.save.setToolTip("Write this map for all cells and levels, and load it.")
-        self._legend = _probability_legend()
+        self.slider.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # the arrow keys are the panel's
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addLayout(row(self.is_mapped, self.number, 1, self.classes, 1, self.save))
         layout.addWidget(self.slider)
-        layout.addWidget(self._legend)
         self._held: engine.Exceedance | None = None
         self.stand_in: StandIn | None = None
         self._worker, self._paced = Worker(self._fail), Paced(canvas, self._map, self)
@@ -76,7 +74,6 @@ class ThresholdControls(QWidget):
         for code, name in (raster.classes or {}).items():
             self.classes.addItem(name, code)
         self.classes.setVisible(bool(raster.classes))
-        self._legend.hide()
         for widget in (self.number, self.slider):
             widget.setVisible(not raster.classes)
         if legend := raster.legend(0):
@@ -114,7 +111,6 @@ class ThresholdControls(QWidget):
         self.changed.emit()
 
     def _switch(self, is_on: bool) -> None:
-        self._legend.setVisible(is_on)
         if is_on:
             self.stand_in = StandIn(self._canvas, self._layer)
             self._paced.ask()
@@ -122,6 +118,7 @@ class ThresholdControls(QWidget):
             self._paced.cancel()
             self._worker.cancel()
             self.stand_in.remove()
+            self._worker.afterward(self.stand_in.delete_files)
             self.stand_in = self._held = None
             self._say("")
         self.changed.emit()
@@ -134,6 +131,10 @@ class ThresholdControls(QWidget):
             return
         held, source, level, threshold = self._held, self._raster.path, self._level, self.threshold
         stand_in, path = self.stand_in, self.stand_in.new_path()
+        event = (
+            f"of {self.classes.currentText()}" if self._raster.classes else f"above {threshold:.7g}"
+        )
+        title = f"{self._raster.field}: probability {event}"
         if held is None:
             self._say("Reading the realizations…")
 
@@ -144,7 +145,7 @@ class ThresholdControls(QWidget):
 
         def show(own: engine.Exceedance) -> None:
             self._held = own
-            stand_in.show(path)
+            stand_in.show(path, title)
             coarse = (
                 f"For speed, this shows one cell in {own.stride} each way. Save… maps them all."
             )
@@ -177,13 +178,3 @@ class ThresholdControls(QWidget):
         dialog = open_dialog("summarize", {each.key: value for each, value in values.items()})
         dialog.algorithmFinished.connect(lambda succeeded: succeeded and dialog.close())
         dialog.runAlgorithm()
-
-
-def _probability_legend() -> QWidget:
-    ramp, bar, legend = engine.Legend().ramp, QLabel(), QWidget()
-    stops = ", ".join(f"stop:{n / (len(ramp) - 1):.3f} {color}" for n, color in enumerate(ramp))
-    bar.setStyleSheet(f"background: qlineargradient(x1:0, y1:0, x2:1, y2:0, {stops})")
-    bar.setFixedHeight(10)
-    legend.setLayout(row("0", bar, 1, "1"))
-    legend.layout().setContentsMargins(0, 0, 0, 0)
-    return legend

@@ -39,12 +39,21 @@ def main(samples, folder):
     project.write(f"{folder}/a.qgz")
     user.choose(panel.inputs.transforms, "normal-score")  # and close the project while it works
     project.clear()
-    user.wait_for(lambda: "Load a layer" in panel.status.text(), 5)
+    user.wait_for(lambda: "Load a layer" in panel.status.toPlainText(), 5)
     project.read(f"{folder}/a.qgz")
     panel_user.settle(panel)
     assert (panel.formula.text(), panel.inputs.transforms.currentText()) == (formula, "log")
     user.click(panel.reset)
     assert panel.model == automatic
+
+    user.click(panel.simulate)
+    dialog = user.wait_for(lambda: user.shown_dialog("sgs"), 10)
+    assert [dialog.createProcessingParameters()[key] for key in ("VARIOGRAM", "TRANSFORM")] == [
+        "",
+        "log",
+    ]
+    dialog.close()
+    edit_and_remove_layers(panel, f"{folder}/meuse.gpkg")
 
     user.click(panel.add)  # and unload while it works
     assert qgis.utils.unloadPlugin("geosim")
@@ -52,6 +61,24 @@ def main(samples, folder):
     user.wait(1)
     assert not panel_user.actions("Variogram Editor")
     assert iface.mainWindow().findChild(type(panel)) is None
+
+
+def edit_and_remove_layers(panel, path):
+    layer = panel.inputs.layer
+    user.type_into(panel.lags.count, "8")
+    layer.setSubsetString("zinc < 1839")
+    panel_user.settle(panel)
+    assert (len(panel.validation.marks), panel.lags.count.value()) == (154, 8)
+    user.type_into(panel.inputs.nodata, "113")
+    panel_user.settle(panel)
+    assert len(panel.validation.marks) == 153
+
+    for _ in range(2):
+        iface.addVectorLayer(path, "", "ogr")
+    QgsProject.instance().removeMapLayer(layer)
+    user.wait_for(lambda: "Choose the field" in panel.status.toPlainText(), 5)
+    user.choose(panel.inputs.fields, "lead")
+    panel_user.settle(panel)
 
 
 def scores(panel, name):
@@ -84,17 +111,17 @@ def drag_the_model(panel):
 def type_the_model(panel):
     user.type_into(panel.formula, "0.05 nugget + 0.59 sph(9 00)")
     panel_user.settle(panel)
-    assert "error at character" in panel.status.text()
+    assert "error at character" in panel.status.toPlainText()
     assert not panel.krige.isEnabled()
     user.type_into(panel.formula, "0.05 nugget + 0.59 sph(897)")
     panel_user.settle(panel)
     assert panel.table.rows[0]["range"].value() == 897
-    assert "error" not in panel.status.text()
+    assert "error" not in panel.status.toPlainText()
     user.type_into(panel.table.nugget, "0,06")
     user.click(panel.add)
     user.choose(panel.table.rows[0]["family"], "matern")
     user.type_into(panel.table.rows[0]["shape"], "99")
-    assert "smoothness must lie between" in panel.status.text()
+    assert "smoothness must lie between" in panel.status.toPlainText()
     user.type_into(panel.table.rows[0]["shape"], "1.5")
     user.type_into(panel.lags.count, "10")
     user.choose(panel.preview_kind, "Preview: a realization")

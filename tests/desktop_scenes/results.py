@@ -47,8 +47,7 @@ def replace_an_open_geopackage(samples, path):
 
     replacement.apply = watched
     user.run_and_close(user.open_algorithm("importpoints", settings))
-    assert held
-    assert not any(held), held
+    assert not held[-1], held
     view = table.findChild(QTableView, "mTableView")
     user.wait_for(lambda: view.model().rowCount() == 220, 10)
     table.close()

@@ -118,6 +118,11 @@ def map_thresholds(panel, layer, folder):
     assert layer not in shown
     np.testing.assert_allclose(read(shown[0]), np.mean(values > 500, axis=0), atol=1e-6)
     user.save_picture(f"{folder}/threshold.png")
+    for _ in range(2):  # hiding it gives the map back, and loses nothing
+        panel_user.toggle("Realization Viewer")
+        panel_user.settle(panel)
+        assert (layer in iface.mapCanvas().layers()) != panel.isVisible()
+    assert (controls.threshold, len(panel.plot.probed.probe.distances)) == (500, 1)
     slider = controls.slider
     user.click(slider, QPoint(slider.width() - 20, slider.height() // 2))
     panel_user.settle(panel)

@@ -37,8 +37,8 @@ def main(folder):
     marks = editor.histogram.marks
     panel_user.click(editor.histogram, marks[marks[:, 0].argmax()])
     assert [feature[FIELD] for feature in layer.selectedFeatures()] == [90]
-    assert f"'{FIELD}' has outliers" in editor.status.text()
-    user.click(editor.inputs.removes_outliers)
+    assert f"'{FIELD}' has outliers" in editor.status.toPlainText()
+    user.choose(editor.inputs.outliers, "remove")
     panel_user.settle(editor)
 
     before = editor.model.structures[-1]
