@@ -20,6 +20,8 @@ from geosim.engine.kriging.fast.near_pairs import NearPairs
 from geosim.engine.kriging.fast.sums import FINENESSES, FastSums
 from geosim.engine.models.variogram_map import VariogramMap
 
+pytestmark = pytest.mark.narrow
+
 MODEL = "0.05 nugget + 0.95 spherical(45, azimuth=30, ratio=0.5)"
 
 

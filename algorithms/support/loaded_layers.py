@@ -48,11 +48,8 @@ def require_dispensable(path: Path) -> None:
                     f"The output {path} is the layer '{layer.name()}', which is being edited. "
                     "End that, or choose another file name."
                 )
-            if path.suffix.lower() == ".gpkg" and _address(layer).get("layerName") not in (
-                None,
-                "",
-                path.stem,
-            ):
+            table = _address(layer).get("layerName") or path.stem
+            if path.suffix.lower() == ".gpkg" and table != path.stem:
                 raise QgsProcessingException(
                     f"The output would replace all of {path}, which holds the layer "
                     f"'{layer.name()}'. Use 'Save to GeoPackage' to add a layer to it, or choose "
@@ -80,7 +77,10 @@ class _Closed:
         self._file, self._opacity = _file_of(layer), layer.opacity()
         if qgis.utils.iface is not None:
             qgis.utils.iface.mapCanvas().waitWhileRendering()  # which reads the file too
+        # An attribute table that has seen the layer empty never fills again.
+        was_blocked = layer.blockSignals(not isinstance(layer, QgsRasterLayer))
         _set_source(layer, "")
+        layer.blockSignals(was_blocked)
         self._version = self._version_of_file()
 
     def _version_of_file(self) -> tuple[int, int] | None:
