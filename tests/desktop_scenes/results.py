@@ -37,15 +37,19 @@ def replace_an_open_geopackage(samples, path):
     settings = {"INPUT": samples, "CRS": "EPSG:32631", "OUTPUT": path}
     user.run_and_close(user.open_algorithm("importpoints", settings))
     table = iface.showAttributeTable(user.layer_named("samples (p)"))
-    replacement = sys.modules["geosim.engine.io.replacing"].Replacement
-    apply, held = replacement.apply, []
+    replacing = sys.modules["geosim.engine.io.replacing"]
+    apply, held = replacing.Replacement.apply, []
+
+    def handles(*_):
+        found = map(os.path.realpath, glob.glob("/proc/self/fd/*"))
+        return [each for each in found if each.startswith(path)]
 
     def watched(self):
-        handles = map(os.path.realpath, glob.glob("/proc/self/fd/*"))
-        held.append([each for each in handles if each.startswith(path)])
+        held.append(handles())
         apply(self)
 
-    replacement.apply = watched
+    replacing.why_stuck = handles  # as on Windows, where each is a lock that is waited for
+    replacing.Replacement.apply = watched
     user.run_and_close(user.open_algorithm("importpoints", settings))
     assert not held[-1], held
     view = table.findChild(QTableView, "mTableView")
